@@ -19,10 +19,33 @@ export interface Privacy {
   epsTiming: number;
 }
 
+/**
+ * Where a plan's queue and delays come from: a profile's independent slots, a replay of data that
+ * the plan was not fitted on, or a replay of a trace that was too short to hold any out.
+ */
+export const PREDICTION_BASES = ["profile", "held-out", "fitted"] as const;
+
 export interface Prediction {
   queueBytes: number;
   efficiency: number;
   bytesPerMonth: number;
+  basis?: (typeof PREDICTION_BASES)[number];
+  meanDelaySlots?: number;
+  p99DelaySlots?: number;
+  /** The fullest that the queue was in the replay. */
+  maxQueueBytes?: number;
+  /** The relay's answers, which travel the other way and are not part of `bytesPerMonth`. */
+  answerBytesPerMonth?: number;
+  /** What was sent on the held-out data. */
+  heldOutBytesPerMonth?: number;
+}
+
+/** Means per slot, on the traffic that the plan was made for. */
+export interface Load {
+  offeredBytes: number;
+  messages: number;
+  /** The plan's mean size: what it can take from the queue. */
+  drainedBytes: number;
 }
 
 export interface Plan extends Shaper {
@@ -31,5 +54,13 @@ export interface Plan extends Shaper {
   /** Made for the paper's model, in which framing and headers cost nothing. */
   ideal?: boolean;
   privacy: Privacy;
+  /** How many slots in a row share the ε that was asked for. */
+  windowSlots?: number;
   predicted: Prediction;
+  /** Missing from a plan that was written by hand. */
+  load?: Load;
+}
+
+export function largestSize({ sizes }: Pick<Shaper, "sizes">): number {
+  return sizes.flat().reduce((largest, size) => Math.max(largest, size), 0);
 }
