@@ -1,0 +1,56 @@
+/**
+ * A separable natural evolution strategy: a Gaussian over the genes that moves towards its
+ * better samples. It uses only their ranks, so it copes with a noisy score that has steps in it.
+ */
+import type { RandomStream } from "../../random.js";
+import type { Genes } from "./design.js";
+
+const PAIRS = 6;
+const FIRST_SPREAD = 0.4;
+const MOST_SPREAD = 1;
+const SPREAD_RATE = 0.25;
+
+/** By rank, best first. They sum to 0. */
+const UTILITIES = ((): number[] => {
+  const raw = Array.from({ length: 2 * PAIRS }, (_, rank) =>
+    Math.max(0, Math.log((PAIRS + 1) / (rank + 1))),
+  );
+  const total = raw.reduce((sum, value) => sum + value);
+  return raw.map((value) => value / total - 1 / raw.length);
+})();
+
+function normal(random: RandomStream): number {
+  return Math.sqrt(-2 * Math.log(random.uniform())) * Math.cos(2 * Math.PI * random.uniform());
+}
+
+export class Evolution {
+  private readonly spreads: number[];
+
+  constructor(
+    readonly genes: Genes,
+    private readonly random: RandomStream,
+  ) {
+    this.spreads = genes.map(() => FIRST_SPREAD);
+  }
+
+  /** One generation, of samples in mirrored pairs. A lower score is better. */
+  advance(score: (genes: Genes) => number): void {
+    const { genes, spreads } = this;
+    const ranked = Array.from({ length: PAIRS }, () => genes.map(() => normal(this.random)))
+      .flatMap((offsets) => [offsets, offsets.map((offset) => -offset)])
+      .map((offsets) => ({
+        offsets,
+        score: score(genes.map((gene, i) => gene + spreads[i] * offsets[i])),
+      }))
+      .sort((a, b) => a.score - b.score || 0);
+    for (let i = 0; i < genes.length; i++) {
+      let [shift, widening] = [0, 0];
+      ranked.forEach(({ offsets }, rank) => {
+        shift += UTILITIES[rank] * offsets[i];
+        widening += UTILITIES[rank] * (offsets[i] ** 2 - 1);
+      });
+      genes[i] += spreads[i] * shift;
+      spreads[i] = Math.min(MOST_SPREAD, spreads[i] * Math.exp((SPREAD_RATE / 2) * widening));
+    }
+  }
+}
