@@ -7,14 +7,12 @@ import type { Shaper } from "../plan.js";
 import { channelOf } from "./channel.js";
 import { type Design, designOf, type Genes, genesOf } from "./design.js";
 import { Evolution } from "./evolution.js";
-import type { MemoryGoal } from "./goal.js";
+import type { Goal } from "../goal.js";
 import { machineOf } from "./machine.js";
 import { sizesWithin } from "./sizes.js";
 import { cellShares } from "./spend.js";
 import { KINDS, Starts } from "./starts.js";
 import { Trials } from "./trial.js";
-
-export type { MemoryGoal } from "./goal.js";
 
 const DRAWS_PER_KIND = 40;
 const DRAW_WORK = 6000;
@@ -40,7 +38,7 @@ function ranked(entrants: Genes[], trials: Trials, work: number, heats: number):
     .map((index) => entrants[index]);
 }
 
-function search(series: SlotSeries, goal: MemoryGoal, progress?: Progress): Design {
+function search(series: SlotSeries, goal: Goal, progress?: Progress): Design {
   const random = new RandomStream("dps-memory");
   const trials = new Trials(series, goal, random);
   const starts = new Starts(series, goal, random);
@@ -79,7 +77,7 @@ function rowsOf(cells: ArrayLike<number>, width: number): number[][] {
 }
 
 /** The same series and goal always give the same shaper. */
-export function fitMemoryShaper(series: SlotSeries, goal: MemoryGoal, progress?: Progress): Shaper {
+export function fitMemoryShaper(series: SlotSeries, goal: Goal, progress?: Progress): Shaper {
   if (series.busySlots.length === 0) {
     throw new InputError("The trace has no messages to fit a plan to. Record a longer one.");
   }

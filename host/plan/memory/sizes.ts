@@ -1,6 +1,6 @@
 /** Scales a machine's sizes, all by one factor, to spend the budget. */
 import { wireBytes } from "../costs.js";
-import type { MemoryGoal } from "./goal.js";
+import type { Goal } from "../goal.js";
 
 /** A size that is not worth the headers of a record, before scaling. */
 const LEAST_REAL_SIZE = 20;
@@ -18,7 +18,7 @@ export interface Scaled {
 function scaled(
   shape: Float64Array,
   shares: Float64Array,
-  goal: MemoryGoal,
+  goal: Goal,
   logScale: number,
 ): Scaled {
   const { ideal, maxSize, sizeStep = 1 } = goal;
@@ -44,7 +44,7 @@ function scaled(
 export function sizesWithin(
   shape: Float64Array,
   shares: Float64Array,
-  goal: MemoryGoal,
+  goal: Goal,
   tolerance: number,
 ): Scaled {
   const aim = goal.wireBytesPerSlot * (1 - tolerance / 2);

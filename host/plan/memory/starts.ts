@@ -3,7 +3,7 @@ import type { RandomStream } from "../../random.js";
 import type { SlotSeries } from "../../trace/traffic.js";
 import { wireBytes } from "../costs.js";
 import type { Alarm, Design } from "./design.js";
-import type { MemoryGoal } from "./goal.js";
+import type { Goal } from "../goal.js";
 import { MOST_ALARMS } from "./walk.js";
 
 /** A size that rounds to nothing, but is near enough for the search to bring back. */
@@ -18,7 +18,7 @@ export class Starts {
 
   constructor(
     series: SlotSeries,
-    private readonly goal: MemoryGoal,
+    private readonly goal: Goal,
     private readonly random: RandomStream,
   ) {
     this.ascending = series.bytes.toSorted();

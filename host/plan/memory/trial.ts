@@ -3,7 +3,7 @@ import type { RandomStream } from "../../random.js";
 import type { SlotSeries } from "../../trace/traffic.js";
 import { channelOf } from "./channel.js";
 import type { Design } from "./design.js";
-import type { MemoryGoal } from "./goal.js";
+import type { Goal } from "../goal.js";
 import { machineOf } from "./machine.js";
 import { type Sample, SampleSource } from "./sample.js";
 import { type Scaled, sizesWithin } from "./sizes.js";
@@ -28,7 +28,7 @@ export class Trials {
 
   constructor(
     series: SlotSeries,
-    private readonly goal: MemoryGoal,
+    private readonly goal: Goal,
     random: RandomStream,
   ) {
     this.source = new SampleSource(series, goal.ideal, random);
