@@ -34,3 +34,7 @@ export function recordCount(size: number): number {
 export function offeredBytes(payloadLength: number): number {
   return payloadLength > 0 ? payloadLength : 1;
 }
+
+/** The most that a bridge may leave unconfirmed, which bounds what a relay holds for a home. */
+export const WINDOW_MESSAGES = 1024;
+export const WINDOW_BYTES = 512 * 1024;
