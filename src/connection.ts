@@ -1,0 +1,63 @@
+/** The keys and counters of one connection to the relay, from the hello on. */
+import { holdsAt, writeU16 } from "./core/bytes.js";
+import {
+  ANSWER_KEY_LABEL,
+  GATEWAY_ID_BYTES,
+  GATEWAY_ID_LABEL,
+  GATEWAY_PROOF_LABEL,
+  GREETING_BYTES,
+  HANDSHAKE_NONCE_BYTES,
+  HELLO_BYTES,
+  PROOF_BYTES,
+  RECORD_KEY_LABEL,
+  RELAY_PROOF_LABEL,
+  WELCOME_PROOF_OFFSET,
+  writeGreeting,
+} from "./core/handshake.js";
+import { NONCE_BYTES, RECORD_HEADER_BYTES } from "./core/protocol.js";
+import { writeNonce } from "./core/record.js";
+import { derive, randomBytes, seal, unseal } from "./platform.js";
+
+export class Connection {
+  readonly hello = Buffer.alloc(HELLO_BYTES);
+  recordsSent = 0;
+  answersReceived = 0;
+  private readonly nonce = Buffer.alloc(NONCE_BYTES);
+  private recordKey: Buffer;
+  private answerKey: Buffer;
+
+  constructor(private readonly key: Buffer) {
+    const id = derive(key, GATEWAY_ID_LABEL, Buffer.alloc(0));
+    writeGreeting(this.hello);
+    this.hello.blitAt(GREETING_BYTES, id, 0, GATEWAY_ID_BYTES);
+    this.hello.set(randomBytes(HANDSHAKE_NONCE_BYTES), GREETING_BYTES + GATEWAY_ID_BYTES);
+  }
+
+  /** The gateway's proof, or nothing if the welcome is not from a relay that has the key. */
+  accept(welcome: Buffer): Buffer | undefined {
+    const salt = this.hello.concat(welcome.slice(0, WELCOME_PROOF_OFFSET));
+    const expected = derive(this.key, RELAY_PROOF_LABEL, salt);
+    if (!holdsAt(welcome, WELCOME_PROOF_OFFSET, expected, PROOF_BYTES)) return undefined;
+    this.recordKey = derive(this.key, RECORD_KEY_LABEL, salt);
+    this.answerKey = derive(this.key, ANSWER_KEY_LABEL, salt);
+    return derive(this.key, GATEWAY_PROOF_LABEL, salt).slice(0, PROOF_BYTES);
+  }
+
+  /**
+   * Seals the slot's `index`th record. The counter moves only once records are sent, so a skipped
+   * slot's nonces are used again; what they sealed never left memory.
+   */
+  sealRecord(index: number, header: number, plaintext: Buffer): Buffer {
+    writeNonce(this.nonce, this.recordsSent + index, header);
+    const sealed = seal(this.recordKey, this.nonce, plaintext);
+    const record = Buffer.alloc(RECORD_HEADER_BYTES + sealed.length);
+    writeU16(record, 0, header);
+    record.blitAt(RECORD_HEADER_BYTES, sealed, 0, sealed.length);
+    return record;
+  }
+
+  openAnswer(sealed: Buffer): Buffer | undefined {
+    writeNonce(this.nonce, this.answersReceived++, 0);
+    return unseal(this.answerKey, this.nonce, sealed);
+  }
+}

@@ -1,0 +1,96 @@
+/** The slot loop. Only `offered` and the random bits reach the sampler. */
+import * as ds from "@devicescript/core";
+import { ORIGIN_BYTES } from "./core/frame.js";
+import { Outbox } from "./core/outbox.js";
+import type { PackedTable } from "./core/packed-table.js";
+import { offeredBytes } from "./core/protocol.js";
+import { ByteQueue } from "./core/queue.js";
+import { Sampler } from "./core/sampler.js";
+import { guardMs, LATE_LIMIT_MS } from "./core/schedule.js";
+import { OFFERED_MASK } from "./core/status.js";
+import type { BoardConfig } from "./core/stored-settings.js";
+import { Stream } from "./core/stream.js";
+import { Link } from "./link.js";
+import { memory, randomBits, randomBytes } from "./platform.js";
+import { onSocketEvent } from "./socket.js";
+
+/** After this many slots without a sync, half a message no longer holds up the board's events. */
+const BRIDGE_PATIENCE_SLOTS = 10;
+
+export class Gateway {
+  readonly stream: Stream<Buffer>;
+  readonly link: Link;
+  /** 0 while no table is running. */
+  slotMs = 0;
+  largestSize = 0;
+  closesAt = 0;
+  slots = 0;
+  missedSlots = 0;
+  refusedEvents = 0;
+  private offered = 0;
+  private bridgeSession = -1;
+  private bridgeTotal = 0;
+  private bridgeSeenAtSlot = 0;
+
+  constructor(config: BoardConfig) {
+    const origin = randomBytes(ORIGIN_BYTES);
+    const queue = new ByteQueue(memory, config.queueBytes);
+    this.stream = new Stream(queue, new Outbox(memory, origin, []), origin.getAt(0, "u32") >>> 2);
+    const link = new Link(config, this.stream);
+    onSocketEvent((event, data) => link.onSocketEvent(event, data));
+    this.link = link;
+  }
+
+  /** Counts what the bridge has been offered since it last said. */
+  announce(session: number, total: number): void {
+    if (session === this.bridgeSession) {
+      this.offered += (total - this.bridgeTotal) & OFFERED_MASK;
+    } else {
+      // Part of the total may have been counted before a reboot, and nothing may count twice.
+      this.bridgeSession = session;
+      this.stream.restart();
+    }
+    this.bridgeTotal = total;
+    this.bridgeSeenAtSlot = this.slots;
+  }
+
+  /** An event from the board's own inputs. It counts whether or not there is room. */
+  offerEvent(topic: number, payload: Buffer): void {
+    this.offered += offeredBytes(payload.length);
+    if (!this.stream.outbox.add(topic, payload)) this.refusedEvents++;
+  }
+
+  /** Shapes with `table` until `shouldStop`, which is asked after each slot. */
+  async run(table: PackedTable, shouldStop: () => boolean): Promise<void> {
+    const { stream, link } = this;
+    const sampler = new Sampler(table);
+    const slotMs = table.slotMs;
+    this.largestSize = table.largestSize();
+    this.slotMs = slotMs;
+    const guard = guardMs(this.largestSize);
+
+    for (let deadline = ds.millis() + slotMs; !shouldStop(); deadline += slotMs) {
+      link.maintain();
+      this.closesAt = deadline - guard;
+      await ds.sleep(Math.max(0, this.closesAt - ds.millis()));
+
+      const overdue = ds.millis() - deadline - LATE_LIMIT_MS;
+      if (overdue > 0) {
+        const skipped = Math.floor(overdue / slotMs);
+        this.missedSlots += skipped + 1;
+        deadline += skipped * slotMs;
+        continue;
+      }
+
+      const size = sampler.step(this.offered, randomBits());
+      this.offered = 0;
+      this.closesAt += slotMs;
+      if (++this.slots > this.bridgeSeenAtSlot + BRIDGE_PATIENCE_SLOTS && stream.midMessage) {
+        stream.restart();
+      }
+      stream.admitEvents();
+      if (!(await link.send(size, deadline))) this.missedSlots++;
+    }
+    this.slotMs = 0;
+  }
+}

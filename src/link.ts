@@ -1,0 +1,160 @@
+/**
+ * Keeps the gateway connected to its relay. When it connects, gives up and tries again depends on
+ * the clock and on what an eavesdropper sees anyway, never on the queue.
+ */
+import * as ds from "@devicescript/core";
+import { Connection } from "./connection.js";
+import { WELCOME_BYTES } from "./core/handshake.js";
+import { ANSWER_BYTES, MAX_RECORD_PAYLOAD, RECORD_PREFIX_BYTES } from "./core/protocol.js";
+import { fillRecord, HEADER_MORE, MAX_RECORDS_PER_CONNECTION } from "./core/record.js";
+import { GatewayState } from "./core/status.js";
+import type { BoardConfig } from "./core/stored-settings.js";
+import type { Stream } from "./core/stream.js";
+import {
+  closeSocket,
+  openSocket,
+  sendAt,
+  SendResult,
+  type SocketEvent,
+  writeSocket,
+} from "./socket.js";
+
+const REPLY_TIMEOUT_MS = 10_000;
+const FIRST_RETRY_MS = 500;
+const LONGEST_RETRY_MS = 30_000;
+
+export class Link {
+  state = GatewayState.Offline;
+  connections = 0;
+  realBytes = 0;
+  sentBytes = 0;
+  private connection: Connection;
+  /** Built and waiting for the deadline. */
+  private records: Buffer[] = [];
+  private reply: Buffer;
+  private replyLength = 0;
+  private repliesOwed = 0;
+  private waitingSince = 0;
+  private retryAt = 0;
+  private retryMs = FIRST_RETRY_MS;
+
+  constructor(
+    private readonly config: BoardConfig,
+    private readonly stream: Stream<Buffer>,
+  ) {}
+
+  /** Call once a slot. */
+  maintain(): void {
+    const now = ds.millis();
+    if (this.state === GatewayState.Offline) {
+      if (now >= this.retryAt) this.connect();
+    } else if (
+      (this.repliesOwed > 0 && now > this.waitingSince + REPLY_TIMEOUT_MS) ||
+      this.connection.recordsSent >= MAX_RECORDS_PER_CONNECTION
+    ) {
+      this.disconnect();
+    }
+  }
+
+  /** Builds `size` bytes of records now, and sends them at `deadline`. False if it came too late. */
+  async send(size: number, deadline: number): Promise<boolean> {
+    const { stream, connection } = this;
+    const { epoch, restartPending } = stream;
+    const records: Buffer[] = [];
+    let used = 0;
+    for (
+      let left = this.state === GatewayState.Online ? size : 0;
+      left > 0;
+      left -= MAX_RECORD_PAYLOAD
+    ) {
+      const payload = Math.min(left, MAX_RECORD_PAYLOAD);
+      const plaintext = Buffer.alloc(RECORD_PREFIX_BYTES + payload);
+      used += fillRecord(plaintext, stream.queue, used, restartPending && left === size);
+      const header = left > payload ? payload | HEADER_MORE : payload;
+      records.push(connection.sealRecord(records.length, header, plaintext));
+    }
+    this.records = records;
+
+    const result = await sendAt(deadline, records);
+    if (result === SendResult.Failed) this.disconnect();
+    if (result === SendResult.Sent && records.length > 0) {
+      connection.recordsSent += records.length;
+      stream.sent(epoch, used, restartPending);
+      if (this.repliesOwed++ === 0) this.waitingSince = deadline;
+      this.realBytes += used;
+      this.sentBytes += size;
+    }
+    this.dropRecords();
+    return result !== SendResult.Late;
+  }
+
+  onSocketEvent(event: SocketEvent, data: Buffer): void {
+    if (event === "data") this.receive(data);
+    else if (event !== "open" || this.state !== GatewayState.Connecting) this.disconnect();
+    else if (!writeSocket(this.connection.hello)) this.disconnect();
+  }
+
+  private connect(): void {
+    // Without WiFi nothing is sent, so there is no reason to back off.
+    if (!openSocket(this.config.relayHost, this.config.relayPort)) return;
+    this.connection = new Connection(Buffer.from(this.config.key, "hex"));
+    this.state = GatewayState.Connecting;
+    this.expect(WELCOME_BYTES);
+    this.repliesOwed = 1;
+    this.waitingSince = ds.millis();
+  }
+
+  private disconnect(): void {
+    if (this.state === GatewayState.Offline) return;
+    closeSocket();
+    this.dropRecords();
+    this.state = GatewayState.Offline;
+    this.retryAt = ds.millis() + this.retryMs;
+    this.retryMs = Math.min(2 * this.retryMs, LONGEST_RETRY_MS);
+  }
+
+  /** Empties the list in place, as a sleeping `sendAt` may hold it. */
+  private dropRecords(): void {
+    this.records.insert(0, -this.records.length);
+  }
+
+  private expect(length: number): void {
+    this.reply = Buffer.alloc(length);
+    this.replyLength = 0;
+  }
+
+  private receive(data: Buffer): void {
+    for (let offset = 0; offset < data.length && this.state !== GatewayState.Offline;) {
+      const reply = this.reply;
+      const count = Math.min(data.length - offset, reply.length - this.replyLength);
+      reply.blitAt(this.replyLength, data, offset, count);
+      offset += count;
+      this.replyLength += count;
+      if (this.replyLength < reply.length) return;
+      this.replyLength = 0;
+      this.repliesOwed--;
+      this.waitingSince = ds.millis();
+      const good =
+        this.state === GatewayState.Online ? this.onAnswer(reply) : this.onWelcome(reply);
+      if (!good) this.disconnect();
+    }
+  }
+
+  private onWelcome(welcome: Buffer): boolean {
+    const proof = this.connection.accept(welcome);
+    if (!proof || !writeSocket(proof)) return false;
+    this.state = GatewayState.Online;
+    this.connections++;
+    this.expect(ANSWER_BYTES);
+    this.stream.reconnect();
+    return true;
+  }
+
+  private onAnswer(sealed: Buffer): boolean {
+    const answer = this.connection.openAnswer(sealed);
+    if (!answer) return false;
+    this.stream.answer(answer);
+    this.retryMs = FIRST_RETRY_MS;
+    return true;
+  }
+}

@@ -1,0 +1,55 @@
+/**
+ * The board's one TCP socket, on the runtime's own calls. `@devicescript/net` piles up unread data,
+ * sleeps inside a failed send, and allocates between a wake-up and the write.
+ */
+import * as ds from "@devicescript/core";
+import { LATE_LIMIT_MS } from "./core/schedule.js";
+
+export type SocketEvent = "open" | "data" | "close" | "error";
+
+type Sockets = typeof ds & {
+  _socketOpen(host: string, port: number): number;
+  _socketClose(): number;
+  _socketWrite(data: Buffer): number;
+  _socketOnEvent(event: SocketEvent, data: Buffer): void;
+};
+
+export enum SendResult {
+  Sent,
+  Late,
+  Failed,
+}
+
+export function onSocketEvent(listener: (event: SocketEvent, data: Buffer) => void): void {
+  (ds as Sockets)._socketOnEvent = listener;
+}
+
+/** False until WiFi is up. */
+export function openSocket(host: string, port: number): boolean {
+  try {
+    return (ds as Sockets)._socketOpen(host, port) === 0;
+  } catch {
+    return false;
+  }
+}
+
+export function closeSocket(): void {
+  (ds as Sockets)._socketClose();
+}
+
+export function writeSocket(data: Buffer): boolean {
+  return (ds as Sockets)._socketWrite(data) === 0;
+}
+
+/**
+ * Writes `records` at `deadline`, or not at all. Even a function call allocates, so there is none
+ * after the sleep: a garbage collection there would tie the send time to the slot's traffic.
+ */
+export async function sendAt(deadline: number, records: Buffer[]): Promise<SendResult> {
+  await ds.sleep(Math.max(0, deadline - ds.millis()));
+  if (ds.millis() > deadline + LATE_LIMIT_MS) return SendResult.Late;
+  for (let i = 0; i < records.length; i++) {
+    if ((ds as Sockets)._socketWrite(records[i]) !== 0) return SendResult.Failed;
+  }
+  return SendResult.Sent;
+}
