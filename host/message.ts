@@ -1,0 +1,6 @@
+/** What Hushgate carries. All three parts arrive unchanged. */
+export interface Message {
+  topic: string;
+  payload: Buffer;
+  retain: boolean;
+}

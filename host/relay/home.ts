@@ -1,0 +1,108 @@
+import type { Lane } from "../../src/core/frame.js";
+import { WINDOW_BYTES, WINDOW_MESSAGES } from "../../src/core/protocol.js";
+import { OUTBOX_BYTES } from "../../src/core/outbox.js";
+import type { Cancel, Clock } from "../clock.js";
+import type { Deliver } from "./destination.js";
+import { type CloseReason, ProtocolError } from "./protocol-error.js";
+import type { ReceivedMessage } from "./reassembler.js";
+
+const FIRST_RETRY_MS = 250;
+const LONGEST_RETRY_MS = 30_000;
+
+interface Waiting {
+  message: ReceivedMessage;
+  confirm: () => void;
+}
+
+export interface HomeOptions {
+  name: string;
+  key: Buffer;
+  deliver: Deliver;
+  clock: Clock;
+  onDeliveryError?: (error: unknown, retryMs: number) => void;
+}
+
+/**
+ * One gateway as a relay knows it across connections. It hands messages to the destination one at
+ * a time, in order, and remembers in memory how far it came, so that a resent message is no repeat.
+ */
+export class Home {
+  /** Ends the connection that now speaks for this home. */
+  disconnect: ((reason: CloseReason) => void) | undefined;
+  private backlog: Waiting[] = [];
+  private backlogBytes = 0;
+  private readonly lastDelivered = new Map<Lane, { origin: string; sequence: number }>();
+  private delivering = false;
+  private cancelRetry: Cancel | undefined;
+  private retryMs = FIRST_RETRY_MS;
+
+  constructor(readonly options: HomeOptions) {}
+
+  /** Messages received and not yet delivered. */
+  get waiting(): number {
+    return this.backlog.length;
+  }
+
+  /** Calls `confirm` once the destination has the message, unless the backlog is dropped first. */
+  accept(message: ReceivedMessage, confirm: () => void): void {
+    this.backlogBytes += message.payload.length + Buffer.byteLength(message.topic);
+    this.backlog.push({ message, confirm });
+    // The board's own events lie outside the bridge's window, and each may name a long topic.
+    if (
+      this.backlog.length > WINDOW_MESSAGES + OUTBOX_BYTES ||
+      this.backlogBytes > 2 * WINDOW_BYTES
+    ) {
+      throw new ProtocolError("window-exceeded");
+    }
+    void this.deliverBacklog();
+  }
+
+  /** The gateway will send it all again, perhaps to another relay, so none of it may linger here. */
+  dropBacklog(): void {
+    this.backlog = [];
+    this.backlogBytes = 0;
+    this.cancelRetry?.();
+    this.cancelRetry = undefined;
+  }
+
+  private async deliverBacklog(): Promise<void> {
+    if (this.delivering || this.cancelRetry) return;
+    this.delivering = true;
+    try {
+      while (this.backlog.length > 0) {
+        const head = this.backlog[0];
+        if (!this.wasDelivered(head.message)) await this.deliver(head.message);
+        if (this.backlog[0] !== head) continue;
+        this.backlog.shift();
+        this.backlogBytes -= head.message.payload.length + Buffer.byteLength(head.message.topic);
+        head.confirm();
+      }
+    } catch (error) {
+      this.retryLater(error);
+    } finally {
+      this.delivering = false;
+    }
+  }
+
+  private wasDelivered({ lane, origin, sequence }: ReceivedMessage): boolean {
+    const last = this.lastDelivered.get(lane);
+    return last?.origin === origin && sequence <= last.sequence;
+  }
+
+  private async deliver(message: ReceivedMessage): Promise<void> {
+    const { lane, origin, sequence, topic, payload, retain } = message;
+    await this.options.deliver({ id: `${origin}-${sequence}`, topic, payload, retain });
+    this.lastDelivered.set(lane, { origin, sequence });
+    this.retryMs = FIRST_RETRY_MS;
+  }
+
+  private retryLater(error: unknown): void {
+    this.options.onDeliveryError?.(error, this.retryMs);
+    if (this.backlog.length === 0) return;
+    this.cancelRetry = this.options.clock.after(this.retryMs, () => {
+      this.cancelRetry = undefined;
+      void this.deliverBacklog();
+    });
+    this.retryMs = Math.min(2 * this.retryMs, LONGEST_RETRY_MS);
+  }
+}

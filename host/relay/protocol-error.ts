@@ -1,0 +1,21 @@
+/** Why a relay drops a connection. These are the labels of its logs and metrics. */
+export type DropReason =
+  | "not-hushgate"
+  | "wire-version"
+  | "unknown-key"
+  | "bad-proof"
+  | "bad-length"
+  | "bad-tag"
+  | "bad-frame"
+  | "window-exceeded"
+  | "stalled";
+
+export type CloseReason = DropReason | "closed" | "replaced" | "revoked" | "shutdown";
+
+export class ProtocolError extends Error {
+  override name = "ProtocolError";
+
+  constructor(readonly reason: DropReason) {
+    super(reason);
+  }
+}
