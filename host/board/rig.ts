@@ -1,0 +1,176 @@
+/**
+ * The whole path on virtual time: a store and feeder, the real bytecode in the simulator, and a
+ * relay. The demo, the firmware replay, the audit and the tests all run on it.
+ */
+import { randomBytes } from "node:crypto";
+import { KEY_BYTES } from "../../src/core/protocol.js";
+import { GatewayState } from "../../src/core/status.js";
+import type { BoardConfig } from "../../src/core/stored-settings.js";
+import { VirtualClock } from "../clock.js";
+import { RunError } from "../errors.js";
+import type { Message } from "../message.js";
+import type { Shaper } from "../plan/plan.js";
+import type { RandomStream } from "../random.js";
+import type { Delivery } from "../relay/destination.js";
+import { Home } from "../relay/home.js";
+import { gatewayId } from "../relay/keys.js";
+import { listen, type Listener } from "../relay/listener.js";
+import { Board } from "./board.js";
+import { readBytecode } from "./bytecode.js";
+import { Feeder } from "./feeder.js";
+import { readStatus } from "./gateway-service.js";
+import type { FrameLink } from "./jacdac.js";
+import { MemoryStore } from "./message-store.js";
+import type { Network } from "./network.js";
+import { packTable } from "./pack.js";
+import { writeSettings } from "./settings.js";
+import { Simulator } from "./simulator.js";
+import { lockstepNetwork, memoryNetwork } from "./virtual-network.js";
+import { tapNetwork, type WireEvent } from "./wiretap.js";
+
+const LOOPBACK = "127.0.0.1";
+const QUEUE_BYTES = 16 * 1024;
+const DRAW_BYTES = 4;
+const START_ATTEMPTS = 100;
+const START_POLL_MS = 100;
+
+export interface RigOptions {
+  shaper: Shaper;
+  /** Reach the relay over a loopback socket instead of through memory. */
+  loopback?: boolean;
+  /** Gives the draws of slot 0 and later. By default they are unpredictable. */
+  random?: RandomStream;
+  /** The relay's destination. A rejection is retried. */
+  onDelivery?: (delivery: Delivery) => void | Promise<void>;
+  onWire?: (event: WireEvent) => void;
+  /** These four let tests change the firmware and inject faults. */
+  bytecode?: Uint8Array;
+  config?: Partial<BoardConfig>;
+  wrapNetwork?: (network: Network, clock: VirtualClock) => Network;
+  wrapLink?: (link: FrameLink, clock: VirtualClock) => FrameLink;
+}
+
+export class Rig {
+  readonly clock = new VirtualClock();
+  readonly store = new MemoryStore();
+  readonly key = randomBytes(KEY_BYTES);
+  /** The slot whose records are next or were last sent. It is −1 until the first has begun. */
+  slot = -1;
+  /** Replace `home` or `feeder` to stand in for a restarted relay or bridge. */
+  home = this.newHome();
+  feeder!: Feeder;
+  simulator!: Simulator;
+  board!: Board;
+  private listener: Listener | undefined;
+  private onRound: (() => void) | undefined;
+
+  private constructor(private readonly options: RigOptions) {}
+
+  /** Deploys the shaper and waits until the gateway is online and the bridge attached. */
+  static async start(options: RigOptions): Promise<Rig> {
+    const rig = new Rig(options);
+    try {
+      await rig.boot();
+    } catch (error) {
+      await rig.stop();
+      throw error;
+    }
+    return rig;
+  }
+
+  offer(message: Message): void {
+    this.feeder.announce(message.payload.length);
+    this.store.append(message);
+  }
+
+  /** Runs slots until their records are sent and delivered. `onSlot` offers each one's messages. */
+  async runSlots(count: number, onSlot?: (slot: number) => void): Promise<void> {
+    let left = count;
+    this.onRound = () => {
+      this.slot++;
+      onSlot?.(this.slot);
+      left--;
+    };
+    await this.clock.runUntil(() => left === 0);
+    this.onRound = undefined;
+    await this.clock.advance(this.options.shaper.slotMs - 1);
+  }
+
+  newHome(): Home {
+    return new Home({
+      name: "rig",
+      key: this.key,
+      clock: this.clock,
+      deliver: (delivery) => {
+        // Whatever awaits the delivery must run before time moves on.
+        this.clock.hold(Promise.resolve());
+        return (async () => this.options.onDelivery?.(delivery))();
+      },
+    });
+  }
+
+  newFeeder(): Feeder {
+    return new Feeder(this.board, this.store, { onRound: () => this.onRound?.() });
+  }
+
+  async stop(): Promise<void> {
+    this.feeder?.stop();
+    this.simulator?.powerOff();
+    await this.listener?.close();
+  }
+
+  private async boot(): Promise<void> {
+    const { clock, options } = this;
+    this.simulator = new Simulator({
+      clock,
+      network: await this.startRelay(),
+      randomBytes: (length) => this.randomBytes(length),
+      onPanic(description) {
+        throw new RunError(`The firmware crashed: ${description}`);
+      },
+    });
+    this.board = new Board(options.wrapLink?.(this.simulator, clock) ?? this.simulator, clock);
+    const config: BoardConfig = {
+      relayHost: LOOPBACK,
+      relayPort: this.listener?.port ?? 1,
+      key: this.key.toString("hex"),
+      queueBytes: QUEUE_BYTES,
+      ...options.config,
+    };
+    await clock.settle(writeSettings(this.board, { config, table: packTable(options.shaper) }));
+    this.simulator.install(options.bytecode ?? readBytecode());
+
+    for (
+      let attempt = 0;
+      (await clock.settle(readStatus(this.board))).state !== GatewayState.Online;
+      attempt++
+    ) {
+      if (attempt === START_ATTEMPTS)
+        throw new RunError("The simulated gateway did not come online.");
+      await clock.advance(START_POLL_MS);
+    }
+    this.feeder = this.newFeeder();
+    let ready = false;
+    this.onRound = () => (ready = true);
+    await clock.runUntil(() => ready);
+    await clock.advance(options.shaper.slotMs - 1);
+  }
+
+  private async startRelay(): Promise<Network> {
+    const { clock, options } = this;
+    const id = gatewayId(this.key);
+    const findHome = (wanted: string): Home | undefined => (wanted === id ? this.home : undefined);
+    if (options.loopback)
+      this.listener = await listen({ host: LOOPBACK, port: 0, clock, findHome });
+    const direct = options.loopback ? lockstepNetwork(clock) : memoryNetwork(clock, { findHome });
+    const network = options.wrapNetwork?.(direct, clock) ?? direct;
+    return options.onWire ? tapNetwork(network, clock, options.onWire) : network;
+  }
+
+  /** Only a slot's draw asks for four bytes. */
+  private randomBytes(length: number): Uint8Array {
+    const { random } = this.options;
+    if (length !== DRAW_BYTES || !random) return randomBytes(length);
+    return this.slot < 0 ? new Uint8Array(length) : random.bytes(length);
+  }
+}
