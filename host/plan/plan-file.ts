@@ -46,6 +46,7 @@ const schema = z.looseObject({
       p99DelaySlots: amountOrInf.optional(),
       maxQueueBytes: amount.optional(),
       answerBytesPerMonth: amount.optional(),
+      maxBytesPerMonth: amount.optional(),
       heldOutBytesPerMonth: amount.optional(),
     },
     expects("an object"),

@@ -36,6 +36,8 @@ export interface Prediction {
   maxQueueBytes?: number;
   /** The relay's answers, which travel the other way and are not part of `bytesPerMonth`. */
   answerBytesPerMonth?: number;
+  /** The most that any traffic could make the plan send. */
+  maxBytesPerMonth?: number;
   /** What was sent on the held-out data. */
   heldOutBytesPerMonth?: number;
 }

@@ -1,0 +1,85 @@
+/** One mechanism at one budget. Fits and replays are costly, so each is done once, on demand. */
+import type { Progress } from "../progress.js";
+import { profileOf } from "../trace/slots.js";
+import type { SlotSeries, Traffic } from "../trace/traffic.js";
+import { type Arrivals, arrivalsOf } from "./arrivals.js";
+import { type Delays, forecastDelays } from "./forecast.js";
+import type { Goal } from "./goal.js";
+import type { TableMechanism } from "./mechanism-names.js";
+import { fitShaper, ifAffordable } from "./mechanisms.js";
+import { type Score, scoreShaper, splitSeries } from "./memory/holdout.js";
+import type { Shaper } from "./plan.js";
+import { policyOf, stationaryQueue } from "./policy-table.js";
+
+/** What all the candidates for one request share. */
+export interface Evidence {
+  traffic: Traffic;
+  /** The halves of a trace that is long enough to have them. */
+  halves?: { seen: Traffic; unseen: SlotSeries };
+  /** Told how far the fit in hand has come. */
+  progress?: Progress;
+}
+
+export type Fit = (traffic: Traffic, goal: Goal) => Shaper;
+
+export function evidenceOf(traffic: Traffic, progress?: Progress): Evidence {
+  const halves = traffic.series && splitSeries(traffic.series);
+  if (!halves) return { traffic, progress };
+  const seen = { profile: profileOf(halves.seen), series: halves.seen };
+  return { traffic, halves: { seen, unseen: halves.unseen }, progress };
+}
+
+function once<T>(make: () => T): () => T {
+  let made: [T] | undefined;
+  return () => (made ??= [make()])[0];
+}
+
+export class Candidate {
+  constructor(
+    readonly evidence: Evidence,
+    readonly mechanism: TableMechanism,
+    readonly goal: Goal,
+    private readonly fit: Fit = (traffic) => fitShaper(mechanism, traffic, goal, evidence.progress),
+  ) {}
+
+  /** Fitted on all the traffic. Throws `OverBudget` if there is none. */
+  readonly shaper = once((): Shaper => this.fit(this.evidence.traffic, this.goal));
+
+  /** A shaper fitted on the first half of a trace, replayed on the second. */
+  readonly heldOut = once((): Score | undefined => {
+    const { halves } = this.evidence;
+    if (!halves) return undefined;
+    const [trial] = ifAffordable(() => this.fit(halves.seen, this.goal));
+    return trial && scoreShaper(trial, halves.unseen, this.goal.ideal);
+  });
+
+  /** The shaper replayed on the trace that it was fitted on. */
+  readonly fitted = once((): Score | undefined => {
+    const { series } = this.evidence.traffic;
+    return series && scoreShaper(this.shaper(), series, this.goal.ideal);
+  });
+
+  /** The best evidence that a trace gives. A profile gives none. */
+  score(): Score | undefined {
+    return this.heldOut() ?? this.fitted();
+  }
+
+  readonly arrivals = once((): Arrivals =>
+    arrivalsOf(this.evidence.traffic, this.goal, this.shaper().classBounds),
+  );
+
+  /** E[Q] on independent slots. */
+  readonly stationaryQueue = once((): number =>
+    stationaryQueue(this.arrivals(), policyOf(this.shaper())),
+  );
+
+  readonly forecast = once((): Delays => {
+    const { profile } = this.evidence.traffic;
+    const model = { profile, arrivals: this.arrivals(), ideal: this.goal.ideal };
+    return forecastDelays(this.shaper(), model, this.stationaryQueue());
+  });
+
+  meanDelaySlots(): number {
+    return (this.score() ?? this.forecast()).meanDelaySlots;
+  }
+}

@@ -1,0 +1,176 @@
+/**
+ * The channel of least linear cost under the paper's privacy constraints and a byte budget.
+ *
+ * Those constraints act on each column alone and make it a cone, whose edges are staircases: every
+ * busy class stands at one of two levels. So a channel is a sum of staircases, the best one to add
+ * follows from the signs of the reduced costs, and the simplex method needs just a row for each
+ * class and one for the budget. A general solver needs classes² × symbols rows for the same.
+ */
+import type { Privacy } from "./plan.js";
+import type { Channel } from "./rounding.js";
+
+export interface ChannelLimits {
+  privacy: Privacy;
+  classProbabilities: number[];
+  /** What each symbol puts on the wire. Symbol 0 must be free. */
+  wireBytes: number[];
+  wireBytesPerSlot: number;
+  /** Keeps the idle class on symbol 0, as PPS does. For an infinite ε_timing only. */
+  silentWhenIdle?: boolean;
+}
+
+const MOST_PIVOTS = 400;
+const PIVOT_TOLERANCE = 1e-10;
+/** Below this, rows that ε ties together are too alike to tell apart in floating point. */
+const LEAST_EPS = 1e-6;
+
+/** Levels of a staircase: the idle class, then the low and the high step of the busy ones. */
+type Levels = [idle: number, low: number, high: number];
+
+interface Variable {
+  /** The column that it adds to, or what stands in the basis in place of one. */
+  symbol: number | "slack" | "artificial";
+  /** An entry for each class, then its share of the budget. */
+  column: number[];
+  cost: number;
+}
+
+function levelsOf({ epsSize, epsTiming }: Privacy): Levels[] {
+  const ratio = (eps: number): number => (eps < LEAST_EPS ? 1 : Math.exp(-eps));
+  const timing = ratio(epsTiming / 2);
+  const size = Math.max(ratio(epsSize), timing * timing);
+  return [
+    [1, timing, timing === 0 ? 0 : timing / size],
+    [timing, size, 1],
+  ];
+}
+
+function dot(a: number[], b: number[]): number {
+  let total = 0;
+  for (let i = 0; i < a.length; i++) total += a[i] * b[i];
+  return total;
+}
+
+/** The variable of most negative reduced cost, if that is below `-tolerance`. */
+function entering(
+  costs: number[][],
+  limits: ChannelLimits,
+  prices: number[],
+  tolerance: number,
+): Variable | undefined {
+  const { classProbabilities: shares, wireBytes, wireBytesPerSlot } = limits;
+  const budgetPrice = prices[shares.length];
+  const staircases = levelsOf(limits.privacy);
+  const reducedCost = (i: number, symbol: number): number =>
+    costs[i][symbol] - prices[i] - (budgetPrice * shares[i] * wireBytes[symbol]) / wireBytesPerSlot;
+  let best: { symbol: number; levels: Levels } | undefined;
+  let least = Math.min(-tolerance, -budgetPrice);
+  for (let symbol = 0; symbol < wireBytes.length; symbol++) {
+    let [gains, losses] = [0, 0];
+    for (let i = 1; i < shares.length; i++) {
+      const reduced = reducedCost(i, symbol);
+      if (reduced < 0) gains += reduced;
+      else losses += reduced;
+    }
+    for (const levels of staircases) {
+      if (limits.silentWhenIdle && symbol > 0 && levels[0] > 0) continue;
+      const total = levels[0] * reducedCost(0, symbol) + levels[1] * losses + levels[2] * gains;
+      if (total < least) [least, best] = [total, { symbol, levels }];
+    }
+  }
+  if (!best) return budgetPrice > tolerance ? slack(shares.length) : undefined;
+  const { symbol, levels } = best;
+  const steps = shares.map((_, i) => levels[i === 0 ? 0 : reducedCost(i, symbol) < 0 ? 2 : 1]);
+  return staircase(costs, limits, symbol, steps);
+}
+
+function staircase(
+  costs: number[][],
+  limits: ChannelLimits,
+  symbol: number,
+  steps: number[],
+): Variable {
+  const spend = dot(steps, limits.classProbabilities) * limits.wireBytes[symbol];
+  const cost = steps.reduce((total, step, i) => total + step * costs[i][symbol], 0);
+  return { symbol, column: [...steps, spend / limits.wireBytesPerSlot], cost };
+}
+
+function unitVector(length: number, one: number): number[] {
+  return Array.from({ length }, (_, i) => (i === one ? 1 : 0));
+}
+
+function slack(classes: number): Variable {
+  return { symbol: "slack", column: unitVector(classes + 1, classes), cost: 0 };
+}
+
+/** A basis of the revised simplex method. Every right-hand side is 1. */
+class Basis {
+  readonly variables: Variable[];
+  readonly values: number[];
+  private readonly inverse: number[][];
+
+  constructor(classes: number) {
+    this.inverse = Array.from({ length: classes + 1 }, (_, i) => unitVector(classes + 1, i));
+    this.values = this.inverse.map(() => 1);
+    this.variables = this.inverse.map((column, i) =>
+      i < classes ? { symbol: "artificial", column, cost: 0 } : slack(classes),
+    );
+  }
+
+  prices(): number[] {
+    return this.values.map((_, i) =>
+      this.variables.reduce((price, { cost }, row) => price + cost * this.inverse[row][i], 0),
+    );
+  }
+
+  /** Brings `variable` in, and says whether it could. */
+  pivot(variable: Variable): boolean {
+    const direction = this.inverse.map((row) => dot(row, variable.column));
+    const leaving = this.leaving(direction);
+    if (leaving < 0) return false;
+    const pivotRow = this.inverse[leaving].map((entry) => entry / direction[leaving]);
+    const amount = Math.max(0, this.values[leaving] / direction[leaving]);
+    direction.forEach((rate, row) => {
+      this.inverse[row] = this.inverse[row].map((entry, i) => entry - rate * pivotRow[i]);
+      this.values[row] = Math.max(0, this.values[row] - rate * amount);
+    });
+    this.inverse[leaving] = pivotRow;
+    this.values[leaving] = amount;
+    this.variables[leaving] = variable;
+    return true;
+  }
+
+  /** Harris's ratio test: of the rows that block first, give or take rounding, the steadiest. */
+  private leaving(direction: number[]): number {
+    const rates = direction.map((rate, row) =>
+      this.variables[row].symbol === "artificial" ? Math.abs(rate) : rate,
+    );
+    const blocking = [...rates.keys()].filter((row) => rates[row] > PIVOT_TOLERANCE);
+    const reach = Math.min(...blocking.map((row) => (this.values[row] + 1e-13) / rates[row]));
+    return blocking
+      .filter((row) => this.values[row] / rates[row] <= reach)
+      .reduce((best, row) => (best < 0 || rates[row] > rates[best] ? row : best), -1);
+  }
+}
+
+/** Minimises Σ costs × channel, both class × symbol. */
+export function cheapestChannel(costs: number[][], limits: ChannelLimits): Channel {
+  const basis = new Basis(costs.length);
+  // Sending nothing is always allowed, and it takes every artificial variable to zero.
+  const everyClass = costs.map(() => 1);
+  basis.pivot(staircase(costs, limits, 0, everyClass));
+  const tolerance = 1e-13 * Math.max(...costs.map((row) => Math.max(...row.map(Math.abs))));
+  for (let pivots = 0; pivots < MOST_PIVOTS; pivots++) {
+    const variable = entering(costs, limits, basis.prices(), tolerance);
+    if (!variable || !basis.pivot(variable)) break;
+  }
+  const channel = costs.map((row) => row.map(() => 0));
+  basis.variables.forEach(({ symbol, column }, row) => {
+    if (typeof symbol !== "number" || basis.values[row] < 1e-12) return;
+    channel.forEach((chances, i) => (chances[symbol] += basis.values[row] * column[i]));
+  });
+  return channel.map((row) => {
+    const total = row.reduce((mass, chance) => mass + chance);
+    return row.map((chance) => chance / total);
+  });
+}

@@ -1,0 +1,53 @@
+/** What a one-state shaper will do on a profile's independent slots. */
+import { RandomStream } from "../random.js";
+import { drawSeries } from "../trace/generate.js";
+import type { Profile } from "../trace/traffic.js";
+import { type Arrivals, meanOutput } from "./arrivals.js";
+import type { Shaper } from "./plan.js";
+import { policyOf } from "./policy-table.js";
+import { replay } from "./replay.js";
+
+const FEWEST_SLOTS = 100_000;
+const MOST_SLOTS = 2_000_000;
+const BUSY_SLOTS = 5000;
+/** How many times over the replay should outlast the queue's memory. */
+const RELAXATIONS = 200;
+
+export interface Delays {
+  meanDelaySlots: number;
+  p99DelaySlots: number;
+  maxQueueBytes: number;
+}
+
+/**
+ * Delays have no closed form, so they come from a seeded replay. The exact `queueBytes` corrects
+ * its luck: each byte of backlog that it was short of holds a message back by 1/E[D] slots.
+ */
+export function forecastDelays(
+  shaper: Shaper,
+  { profile, arrivals, ideal }: { profile: Profile; arrivals: Arrivals; ideal: boolean },
+  queueBytes: number,
+): Delays {
+  const largest = Math.max(...arrivals.classes.map((each) => each.largest));
+  if (queueBytes === 0) return { meanDelaySlots: 0, p99DelaySlots: 0, maxQueueBytes: largest };
+  const drained = meanOutput(arrivals, policyOf(shaper));
+  const wanted = Math.max(
+    FEWEST_SLOTS,
+    BUSY_SLOTS / (1 - arrivals.classes[0].probability),
+    (RELAXATIONS * 2 * queueBytes) / (drained - arrivals.meanQueued),
+  );
+  const series = drawSeries(
+    profile,
+    Math.ceil(Math.min(wanted, MOST_SLOTS)),
+    new RandomStream("slots"),
+  );
+  const run = replay(shaper, series, { ideal, random: new RandomStream("forecast") });
+  const corrected = run.meanDelaySlots + (queueBytes - run.meanQueueBytes) / drained;
+  const scaled = (run.meanDelaySlots * queueBytes) / run.meanQueueBytes;
+  return {
+    meanDelaySlots:
+      corrected > 0 && corrected < Infinity ? corrected : scaled || queueBytes / drained,
+    p99DelaySlots: run.p99DelaySlots,
+    maxQueueBytes: Math.max(run.maxQueueBytes, largest),
+  };
+}

@@ -1,0 +1,45 @@
+/** The best candidate at a given budget. */
+import { Candidate, type Evidence } from "./candidate.js";
+import { type Goal, OverBudget } from "./goal.js";
+import type { TableMechanism } from "./mechanism-names.js";
+import { beats } from "./memory/holdout.js";
+
+/** Those that have a stable shaper. If none has, throws for the one that comes nearest. */
+function affordable(candidates: Candidate[]): Candidate[] {
+  let least = Infinity;
+  const kept = candidates.filter((candidate) => {
+    try {
+      return candidate.shaper();
+    } catch (error) {
+      if (!(error instanceof OverBudget)) throw error;
+      least = Math.min(least, error.leastWireBytes);
+      return false;
+    }
+  });
+  if (kept.length === 0) throw new OverBudget(least);
+  return kept;
+}
+
+/** A profile has an exact queue to go by. A trace has bursts, which only a replay shows. */
+function backlog(candidate: Candidate): number {
+  return candidate.score()?.meanDelaySlots ?? candidate.stationaryQueue();
+}
+
+/** Of equals, the earliest in `mechanisms`. */
+export function leastDelay(
+  evidence: Evidence,
+  mechanisms: TableMechanism[],
+  goal: Goal,
+): Candidate {
+  const all = mechanisms.map((mechanism) => new Candidate(evidence, mechanism, goal));
+  if (all.length === 1) return affordable(all)[0];
+  const memory = all.find(({ mechanism }) => mechanism === "dps-memory");
+  const plain = affordable(all.filter((candidate) => candidate !== memory));
+  const tested = plain.filter((candidate) => candidate.heldOut());
+  const best = (tested.length > 0 ? tested : plain).reduce((leader, rival) =>
+    backlog(rival) < backlog(leader) ? rival : leader,
+  );
+  const toBeat = best.heldOut();
+  const score = toBeat && toBeat.meanDelaySlots > 0 ? memory?.heldOut() : undefined;
+  return memory && score && toBeat && beats(score, toBeat) ? memory : best;
+}

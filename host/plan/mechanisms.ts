@@ -1,0 +1,85 @@
+/** Each mechanism is a way to fill in the same table. */
+import type { Progress } from "../progress.js";
+import type { Traffic } from "../trace/traffic.js";
+import { InputError } from "../errors.js";
+import { type Arrivals, arrivalsOf, meanOutput } from "./arrivals.js";
+import { wireBytes } from "./costs.js";
+import { constantPolicy, padPolicy } from "./fixed-policies.js";
+import { type Goal, OverBudget } from "./goal.js";
+import type { TableMechanism } from "./mechanism-names.js";
+import { fitMemoryShaper } from "./memory/fit.js";
+import type { Privacy, Shaper } from "./plan.js";
+import { shaperOf } from "./policy-table.js";
+import type { Policy } from "./queue-model.js";
+import { searchChannel, searchSizes } from "./search.js";
+
+/** PST and PPS are DPS at fixed values of ε. */
+function privacyOf(mechanism: TableMechanism, asked: Privacy): Privacy {
+  if (mechanism.startsWith("pst")) return { epsSize: 0, epsTiming: 0 };
+  return mechanism.startsWith("pps") ? { epsSize: 0, epsTiming: Infinity } : asked;
+}
+
+/** The result of `fit`, or nothing if the budget is too small for it. */
+export function ifAffordable<T>(fit: () => T): T[] {
+  try {
+    return [fit()];
+  } catch (error) {
+    if (error instanceof OverBudget) return [];
+    throw error;
+  }
+}
+
+function queueingPolicy(mechanism: TableMechanism, arrivals: Arrivals, goal: Goal): Policy {
+  const silentWhenIdle = mechanism.startsWith("pps");
+  if (mechanism.endsWith("-constant")) return constantPolicy(arrivals, goal, silentWhenIdle);
+  const problem = { arrivals, goal, silentWhenIdle };
+  if (mechanism !== "dps-free") return searchChannel(problem);
+  return searchSizes(
+    problem,
+    ifAffordable(() => searchChannel(problem)),
+  );
+}
+
+function policyFor(mechanism: TableMechanism, arrivals: Arrivals, goal: Goal): Policy {
+  const pad = padPolicy(arrivals, goal);
+  const padCost = pad ? meanOutput(arrivals, pad, (size) => wireBytes(size, goal.ideal)) : Infinity;
+  // Nothing beats an empty queue, and more bytes would buy nothing.
+  if (pad && padCost <= goal.wireBytesPerSlot * (1 + 1e-12)) return pad;
+  if (mechanism.endsWith("-pad")) throw new OverBudget(padCost);
+  try {
+    return queueingPolicy(mechanism, arrivals, goal);
+  } catch (error) {
+    throw error instanceof OverBudget && padCost < error.leastWireBytes
+      ? new OverBudget(padCost)
+      : error;
+  }
+}
+
+function fitMemory(traffic: Traffic, goal: Goal, progress?: Progress): Shaper {
+  if (!traffic.series) {
+    throw new InputError(
+      "dps-memory learns from the order of slots, which a profile lacks. Give it the trace itself.",
+    );
+  }
+  try {
+    return fitMemoryShaper(traffic.series, goal, progress);
+  } catch (error) {
+    if (!(error instanceof InputError)) throw error;
+    // One state is a machine too. If that fails as well, it says what budget would do.
+    return fitShaper("dps-free", traffic, goal);
+  }
+}
+
+/** A mechanism's best table for the goal. Throws `OverBudget` if it has no stable one. */
+export function fitShaper(
+  mechanism: TableMechanism,
+  traffic: Traffic,
+  goal: Goal,
+  progress?: Progress,
+): Shaper {
+  if (mechanism === "dps-memory") return fitMemory(traffic, goal, progress);
+  progress?.(0);
+  const own = { ...goal, privacy: privacyOf(mechanism, goal.privacy) };
+  const arrivals = arrivalsOf(traffic, own);
+  return shaperOf(arrivals, own, policyFor(mechanism, arrivals, own));
+}

@@ -1,0 +1,70 @@
+/** From traffic and a request to a certified plan. */
+import type { Progress } from "../progress.js";
+import type { Traffic } from "../trace/traffic.js";
+import { type Candidate, type Evidence, evidenceOf } from "./candidate.js";
+import { isWithin } from "./certificate.js";
+import { OverBudget } from "./goal.js";
+import { leastCost, TooSlow } from "./least-cost.js";
+import { leastDelay } from "./least-delay.js";
+import type { TableMechanism } from "./mechanism-names.js";
+import type { Plan } from "./plan.js";
+import { planOf } from "./predict.js";
+import { overBudget, tooSlow } from "./refusals.js";
+import { type PlanRequest, type Terms, termsOf } from "./request.js";
+
+/** Where the default delay is out of reach, the plan gets this many times the least there is. */
+const DEFAULT_DELAY_STRETCH = 1.5;
+const TYPICAL_WORK_MS = 2500;
+
+/** Simplest first. Each mechanism pads alone where the budget allows, so the pad forms are in. */
+function coveredBy({ mechanism, limits }: Terms, evidence: Evidence): TableMechanism[] {
+  if (mechanism !== "auto") return [mechanism];
+  const { epsSize, epsTiming } = limits.privacy;
+  const covered: TableMechanism[] = ["pst-constant", "dps-free", "dps", "pst"];
+  if (epsTiming === Infinity) covered.push("pps-constant", "pps");
+  if (evidence.halves && epsSize + epsTiming > 0) covered.push("dps-memory");
+  return covered;
+}
+
+function choose(evidence: Evidence, terms: Terms, request: PlanRequest): Candidate {
+  const { limits, target } = terms;
+  const mechanisms = coveredBy(terms, evidence);
+  if ("wireBytesPerSlot" in target)
+    return leastDelay(evidence, mechanisms, { ...limits, ...target });
+  try {
+    return leastCost({ evidence, limits, ...target }, mechanisms);
+  } catch (error) {
+    if (!(error instanceof TooSlow)) throw error;
+    const { slotMs } = evidence.traffic.profile;
+    if (request.maxDelayMs)
+      throw tooSlow(request.maxDelayMs, error.leastDelaySlots * slotMs, terms);
+    const delaySlots = DEFAULT_DELAY_STRETCH * error.leastDelaySlots;
+    return leastCost({ evidence, limits, delaySlots }, mechanisms);
+  }
+}
+
+/** How many fits a search will take is not known, so the bar closes in on its end as time goes by. */
+function easing(progress: Progress): Progress {
+  const start = performance.now();
+  return () => progress(1 - 1 / (1 + (performance.now() - start) / TYPICAL_WORK_MS));
+}
+
+/** The same traffic and request always give the same plan. */
+export async function optimize(
+  traffic: Traffic,
+  request: PlanRequest = {},
+  progress?: Progress,
+): Promise<Plan> {
+  const terms = termsOf(traffic.profile, request);
+  const evidence = evidenceOf(traffic, progress && easing(progress));
+  try {
+    const plan = planOf(choose(evidence, terms, request), terms.windowSlots);
+    if (!isWithin(plan.privacy, terms.limits.privacy)) throw new Error("The plan's ε is too high.");
+    progress?.(1);
+    return plan;
+  } catch (error) {
+    if (error instanceof OverBudget)
+      throw overBudget(traffic, request, terms, error.leastWireBytes);
+    throw error;
+  }
+}

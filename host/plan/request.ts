@@ -1,0 +1,145 @@
+/** A request in the user's terms, checked and turned into the optimizer's. */
+import { MAX_SLOT_BYTES } from "../../src/core/protocol.js";
+import { InputError } from "../errors.js";
+import type { Profile } from "../trace/traffic.js";
+import { meanOffer } from "./arrivals.js";
+import { slotsPerMonth } from "./costs.js";
+import { largestBoardSize } from "./fit.js";
+import type { Goal } from "./goal.js";
+import { type Mechanism, MECHANISMS } from "./mechanism-names.js";
+import type { Privacy } from "./plan.js";
+import { DEFAULT_MAX_DELAY_MS, DEFAULT_PRESET, type PresetName, PRESETS } from "./presets.js";
+
+/** Give at most one of `efficiency`, `bytesPerMonth` and `maxDelayMs`. */
+export interface PlanRequest {
+  /** By default `auto`: the best of those that meet the request. */
+  mechanism?: Mechanism;
+  /** A named ε. By default `balanced`. */
+  preset?: PresetName;
+  /** For size and timing alike. Any ε may be 0 or `Infinity`. */
+  eps?: number;
+  epsSize?: number;
+  epsTiming?: number;
+  /** Spreads ε over a window this long, in place of one slot. */
+  protectWindowMs?: number;
+  /** The least share of the bytes on the wire that are message bytes. */
+  efficiency?: number;
+  bytesPerMonth?: number;
+  /** Asks for the cheapest plan whose mean message delay is within this. By default 5 s. */
+  maxDelayMs?: number;
+  /** Plans in the paper's model, where framing and headers cost nothing. */
+  ideal?: boolean;
+  /** The most bytes that a slot may send. By default what a board can. */
+  maxSize?: number;
+  /** Keeps every size a multiple of this. */
+  sizeStep?: number;
+}
+
+/** A goal that is still open as to what it spends. */
+export type Limits = Omit<Goal, "wireBytesPerSlot">;
+
+export interface Terms {
+  mechanism: Mechanism;
+  limits: Limits;
+  windowSlots: number;
+  target: { wireBytesPerSlot: number } | { delaySlots: number };
+}
+
+type Rule = [flag: string, expected: string, holds: (value: number) => boolean];
+
+const LARGEST_SIZE = 2 ** 30;
+const isEps = (value: number): boolean => value >= 0;
+const isAmount = (value: number): boolean => value > 0 && value < Infinity;
+const isSize = (value: number): boolean =>
+  Number.isInteger(value) && value > 0 && value <= LARGEST_SIZE;
+
+const RULES = {
+  eps: ["--eps", "0 or more, or inf", isEps],
+  epsSize: ["--eps-size", "0 or more, or inf", isEps],
+  epsTiming: ["--eps-timing", "0 or more, or inf", isEps],
+  protectWindowMs: ["--protect-window", "above 0", isAmount],
+  efficiency: ["--efficiency", "above 0 and at most 1, like 0.25", (v) => v > 0 && v <= 1],
+  bytesPerMonth: ["--budget", "above 0", isAmount],
+  maxDelayMs: ["--max-delay", "above 0", isAmount],
+  maxSize: ["--max-size", "a whole number of bytes from 1 to 1GiB", isSize],
+  sizeStep: ["--size-step", "a whole number of bytes from 1 to 1GiB", isSize],
+} satisfies Partial<Record<keyof PlanRequest, Rule>>;
+
+function checkName(flag: string, name: string | undefined, names: readonly string[]): void {
+  if (name === undefined || names.includes(name)) return;
+  throw new InputError(`There is no ${flag} "${name}". Choose from: ${names.join(", ")}.`);
+}
+
+/** Refuses a request that no traffic could make sense of. */
+export function checkRequest(request: PlanRequest): void {
+  const known = [...Object.keys(RULES), "mechanism", "preset", "ideal"];
+  for (const key of Object.keys(request)) checkName("option", key, known);
+  checkName("--mechanism", request.mechanism, MECHANISMS);
+  checkName("--preset", request.preset, Object.keys(PRESETS));
+  for (const [key, [flag, expected, holds]] of Object.entries(RULES)) {
+    const value: unknown = request[key as keyof typeof RULES];
+    if (value === undefined || (typeof value === "number" && holds(value))) continue;
+    throw new InputError(`${flag} is ${String(value)}. It should be ${expected}.`);
+  }
+  const spends = (["efficiency", "bytesPerMonth", "maxDelayMs"] as const)
+    .filter((key) => request[key] !== undefined)
+    .map((key) => RULES[key][0]);
+  if (spends.length > 1) {
+    throw new InputError(`${spends.join(" and ")} each set what the plan spends. Give one.`);
+  }
+  if (request.preset !== undefined && request.eps !== undefined) {
+    throw new InputError("--preset and --eps both set ε. Give one.");
+  }
+}
+
+function privacyOf(request: PlanRequest, windowSlots: number): Privacy {
+  const { mechanism, preset } = request;
+  const both = request.eps ?? (preset && PRESETS[preset].eps);
+  const fallback = PRESETS[DEFAULT_PRESET].eps;
+  const showsTimes = mechanism?.startsWith("pps");
+  const epsSize = request.epsSize ?? both ?? fallback;
+  const epsTiming = request.epsTiming ?? both ?? (showsTimes ? Infinity : fallback);
+  if (showsTimes && epsTiming < Infinity) {
+    throw new InputError(
+      `${mechanism} shows when messages are sent, so it cannot keep a timing ε of ${epsTiming}. ` +
+        "Accept that with --eps-timing inf, or choose another --mechanism.",
+    );
+  }
+  return { epsSize: epsSize / windowSlots, epsTiming: epsTiming / windowSlots };
+}
+
+function maxSizeOf({ slotMs, sizes }: Profile, request: PlanRequest): number {
+  if (request.maxSize !== undefined) return request.maxSize;
+  // Padding alone has no choice of sizes.
+  if (request.mechanism?.endsWith("-pad")) return LARGEST_SIZE;
+  const onBoard = largestBoardSize(slotMs) || MAX_SLOT_BYTES;
+  if (!request.ideal) return onBoard;
+
+  return Math.min(LARGEST_SIZE, Math.max(onBoard, sizes[sizes.length - 1]));
+}
+
+function targetOf(profile: Profile, request: PlanRequest): Terms["target"] {
+  const { efficiency, bytesPerMonth, maxDelayMs, mechanism } = request;
+  if (efficiency) return { wireBytesPerSlot: meanOffer(profile).offeredBytes / efficiency };
+  if (bytesPerMonth) return { wireBytesPerSlot: bytesPerMonth / slotsPerMonth(profile.slotMs) };
+  if (mechanism?.endsWith("-pad") && !maxDelayMs) return { wireBytesPerSlot: Infinity };
+  return { delaySlots: (maxDelayMs ?? DEFAULT_MAX_DELAY_MS) / profile.slotMs };
+}
+
+export function termsOf(profile: Profile, request: PlanRequest): Terms {
+  checkRequest(request);
+  if (!(meanOffer(profile).offeredBytes > 0)) {
+    throw new InputError("Every slot is idle, so there is nothing to plan for. Give some traffic.");
+  }
+  const { mechanism = "auto", ideal = false, protectWindowMs, sizeStep } = request;
+  // A window need not begin where a slot does, so it can touch one slot more than it fills.
+  const windowSlots = protectWindowMs ? Math.ceil(protectWindowMs / profile.slotMs) + 1 : 1;
+  const maxSize = maxSizeOf(profile, request);
+  if (sizeStep !== undefined && sizeStep > maxSize) {
+    throw new InputError(
+      `--size-step ${sizeStep} is above the largest size, ${maxSize}. Lower it, or raise --max-size.`,
+    );
+  }
+  const limits = { privacy: privacyOf(request, windowSlots), ideal, maxSize, sizeStep };
+  return { mechanism, limits, windowSlots, target: targetOf(profile, request) };
+}

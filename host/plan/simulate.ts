@@ -1,0 +1,74 @@
+/** Gives a plan its slots: a trace's own, or draws from a profile. */
+import { InputError } from "../errors.js";
+import type { Progress } from "../progress.js";
+import { RandomStream } from "../random.js";
+import { drawSeries } from "../trace/generate.js";
+import { sliceSeries } from "../trace/slots.js";
+import type { SlotSeries, Traffic } from "../trace/traffic.js";
+import { formatDuration, formatNumber } from "../units.js";
+import type { Plan } from "./plan.js";
+import { replay, type ReplayResult } from "./replay.js";
+
+const DEFAULT_SLOTS = 1_000_000;
+/** Each takes 20 bytes of memory. */
+const MOST_BUSY_SLOTS = 20_000_000;
+
+export interface SimulationOptions {
+  /** A trace is cut or repeated to this length. By default its own, or a million for a profile. */
+  slots?: number;
+  /** The same seed gives the same run. By default a fresh one. */
+  seed?: number | string;
+  /** Counts no framing or headers. By default as the plan was made. */
+  ideal?: boolean;
+  progress?: Progress;
+}
+
+function repeated(series: SlotSeries, slotCount: number): SlotSeries {
+  const laps = Math.ceil(slotCount / series.slotCount);
+  const busy = series.busySlots.length;
+  const length = laps * busy;
+  const lapped = {
+    ...series,
+    slotCount: laps * series.slotCount,
+    busySlots: new Float64Array(length).map(
+      (_, i) => series.busySlots[i % busy] + Math.floor(i / busy) * series.slotCount,
+    ),
+    bytes: new Float64Array(length).map((_, i) => series.bytes[i % busy]),
+    messages: new Uint32Array(length).map((_, i) => series.messages[i % busy]),
+  };
+  return sliceSeries(lapped, 0, slotCount);
+}
+
+export function slotsFor(
+  plan: Plan,
+  { profile, series }: Traffic,
+  { slots = series?.slotCount ?? DEFAULT_SLOTS, seed }: SimulationOptions,
+): SlotSeries {
+  if (profile.slotMs !== plan.slotMs) {
+    throw new InputError(
+      `The plan's slot is ${formatDuration(plan.slotMs)} and the profile's is ` +
+        `${formatDuration(profile.slotMs)}. Profile the trace with --slot ${plan.slotMs}ms.`,
+    );
+  }
+  if (series?.slotCount === slots) return series;
+  const most = Math.floor(MOST_BUSY_SLOTS / (1 - profile.probabilities[0]));
+  if (!Number.isInteger(slots) || slots < 1 || slots > most) {
+    throw new InputError(
+      `--slots is ${slots}. Give a whole number from 1 to ${formatNumber(most)}.`,
+    );
+  }
+  if (series) return repeated(series, slots);
+  // Traffic has a stream of its own, so that both targets give the shaper the same bits.
+  return drawSeries(profile, slots, new RandomStream(seed === undefined ? seed : `${seed} slots`));
+}
+
+/** Runs a plan over traffic on the host. */
+export function simulate(
+  plan: Plan,
+  traffic: Traffic,
+  options: SimulationOptions = {},
+): ReplayResult {
+  const { seed, ideal = plan.ideal, progress } = options;
+  const random = new RandomStream(seed);
+  return replay(plan, slotsFor(plan, traffic, options), { ideal, random, progress });
+}
