@@ -1,0 +1,88 @@
+/** The pcap format (draft-ietf-opsawg-pcap), and Kuznetzov's modified form of it. */
+import { InputError } from "../../errors.js";
+import { Frame, type FrameSink } from "../frame.js";
+import type { Source } from "../source.js";
+import { type Link, linkOf } from "./link.js";
+import { MAX_BLOCK_BYTES, type RecordParser, tooLong, ZEROS } from "./records.js";
+
+const FILE_HEADER_BYTES = 24;
+/** libpcap's largest usual snapshot length. Some writers state less than they store. */
+const USUAL_SNAP_BYTES = 262_144;
+
+const VARIANTS = new Map([
+  [0xa1b2c3d4, { ticksPerSecond: 1e6, headerBytes: 16 }],
+  [0xa1b23c4d, { ticksPerSecond: 1e9, headerBytes: 16 }],
+  [0xa1b2cd34, { ticksPerSecond: 1e6, headerBytes: 24 }],
+]);
+
+interface Layout {
+  littleEndian: boolean;
+  ticksPerSecond: number;
+  headerBytes: number;
+  snapBytes: number;
+  link: Link;
+}
+
+export function isPcap(head: Buffer): boolean {
+  return (
+    head.length >= 4 && (VARIANTS.has(head.readUInt32LE()) || VARIANTS.has(head.readUInt32BE()))
+  );
+}
+
+export class PcapParser implements RecordParser {
+  private readonly frame = new Frame();
+  private layout?: Layout;
+
+  constructor(
+    private readonly source: Source,
+    private readonly sink: FrameSink,
+  ) {}
+
+  parse(): number {
+    const { source, sink, frame } = this;
+    if (!this.layout && source.unread.length < FILE_HEADER_BYTES) return FILE_HEADER_BYTES;
+    this.layout ??= this.takeFileHeader();
+    const { littleEndian, ticksPerSecond, headerBytes, snapBytes, link } = this.layout;
+    const { view, end } = source;
+    frame.view = view;
+    for (let at = source.start; at + headerBytes <= end; at = source.start) {
+      const whole = view.getUint32(at, littleEndian);
+      const captured = view.getUint32(at + 8, littleEndian);
+      const size = view.getUint32(at + 12, littleEndian);
+      if (size === 0 && whole === 0 && captured === 0) return ZEROS;
+      if (size === 0 && VARIANTS.has(whole)) throw this.joinedFiles();
+      if (captured > snapBytes) throw tooLong(source, "a packet", captured, snapBytes);
+      if (size > MAX_BLOCK_BYTES) throw tooLong(source, "a packet", size, MAX_BLOCK_BYTES);
+      if (at + headerBytes + captured > end) return headerBytes + captured;
+      link(frame, at + headerBytes, captured, size);
+      sink.addFrame(whole + view.getUint32(at + 4, littleEndian) / ticksPerSecond, frame);
+      source.start = at + headerBytes + captured;
+    }
+    return headerBytes;
+  }
+
+  private takeFileHeader(): Layout {
+    const { view, start, name } = this.source;
+    const littleEndian = VARIANTS.has(view.getUint32(start, true));
+    const variant = VARIANTS.get(view.getUint32(start, littleEndian));
+    const version = view.getUint16(start + 4, littleEndian);
+    if (!variant || version !== 2) {
+      throw new InputError(`${name} is pcap version ${version}. Only version 2 is read.`);
+    }
+    const stated = view.getUint32(start + 16, littleEndian);
+    this.source.start += FILE_HEADER_BYTES;
+    return {
+      ...variant,
+      littleEndian,
+      snapBytes: Math.min(MAX_BLOCK_BYTES, Math.max(USUAL_SNAP_BYTES, stated)),
+      // The upper half of the field describes the frame check sequence.
+      link: linkOf(view.getUint32(start + 20, littleEndian) & 0xffff),
+    };
+  }
+
+  private joinedFiles(): InputError {
+    return new InputError(
+      `${this.source.name} is several pcap files joined end to end. Name each file instead.`,
+    );
+  }
+}

@@ -1,0 +1,35 @@
+/** The packet has no such address: an ARP frame has no IP header. */
+export const ABSENT = -1;
+/** The packet may have it, but the trace does not show it. */
+export const HIDDEN = -2;
+
+export const MAC_BYTES = 6;
+
+/** Where a packet's addresses lie in `view`. One frame is reused for all packets of a trace. */
+export class Frame {
+  view: DataView = new DataView(new ArrayBuffer(0));
+  sourceMac = HIDDEN;
+  destinationMac = HIDDEN;
+  sourceIp = HIDDEN;
+  destinationIp = HIDDEN;
+  /** The length of an IP address: 4 or 16. */
+  ipBytes = 0;
+  /** Where the IP header begins, and where the captured bytes end. */
+  ipHeader = 0;
+  end = 0;
+  /** The packet's original length. */
+  size = 0;
+  /** How much of it the capture left out. */
+  uncaptured = 0;
+
+  setIps(offset: typeof ABSENT | typeof HIDDEN): void {
+    this.sourceIp = this.destinationIp = offset;
+  }
+}
+
+/** Takes the packets of a trace. `seconds` is NaN for a packet that has no time. */
+export interface FrameSink {
+  addFrame(seconds: number, frame: Frame): void;
+  /** For a table that has no address columns. */
+  addUnaddressed(seconds: number, size: number): void;
+}

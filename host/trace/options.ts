@@ -1,0 +1,44 @@
+import type { Progress } from "../progress.js";
+
+export const DEFAULT_SLOT_MS = 1000;
+
+export const DIRECTIONS = ["sent", "received", "both"] as const;
+export const MERGE_MODES = ["clock", "overlay", "append"] as const;
+export const TIME_UNITS = ["s", "ms", "us", "ns"] as const;
+export const DATE_ORDERS = ["dmy", "mdy"] as const;
+export const DECIMAL_MARKS = ["point", "comma"] as const;
+
+export type MergeMode = (typeof MERGE_MODES)[number];
+export type TimeUnit = (typeof TIME_UNITS)[number];
+export type DateOrder = (typeof DATE_ORDERS)[number];
+export type DecimalMark = (typeof DECIMAL_MARKS)[number];
+
+export type Warn = (message: string) => void;
+
+/** What a table cannot always say for itself. */
+export interface TableOptions {
+  /** A name in the header, or a position counted from 1. */
+  timeColumn?: string;
+  sizeColumn?: string;
+  timeUnit?: TimeUnit;
+  dateOrder?: DateOrder;
+  decimalMark?: DecimalMark;
+  onWarning?: Warn;
+}
+
+/** Each is the command-line flag of the same name, described in docs/traces.md. */
+export interface TraceOptions extends TableOptions {
+  /** MAC, IPv4 or IPv6 addresses. With none, every packet counts. */
+  devices?: string[];
+  direction?: (typeof DIRECTIONS)[number];
+  skipLan?: boolean;
+  payload?: boolean;
+  /** Seconds on the trace's own clock. `since` is inside the range and `until` is not. */
+  since?: number;
+  until?: number;
+  merge?: MergeMode;
+  slotMs?: number;
+  progress?: Progress;
+  /** Told the bytes read so far from a pipe, whose length is not known. */
+  pipeProgress?: (bytes: number) => void;
+}

@@ -1,0 +1,59 @@
+/** Tables with a packet or a message in each row. */
+import { InputError } from "../../errors.js";
+import { formatNumber } from "../../units.js";
+import { parseDevice } from "../devices.js";
+import { type FrameSink, HIDDEN, MAC_BYTES } from "../frame.js";
+import type { TraceOptions } from "../options.js";
+import type { Source } from "../source.js";
+import { formatCount, quote } from "../wording.js";
+import { AddressColumns } from "./address-columns.js";
+import type { NumberReader } from "./numbers.js";
+import { openTable } from "./table.js";
+
+/** MQTT's largest message. */
+const MAX_SIZE = 2 ** 28;
+
+function readSize(text: string, numbers: NumberReader): number {
+  const size = /^\d+$/.test(text) ? +text : numbers.read(text.replace(/ ?(B|bytes?)$/, ""), true);
+  if (Number.isInteger(size) && size >= 0 && size <= MAX_SIZE) return size;
+  throw new InputError(
+    `${quote(text)} is not a size. Give whole bytes, from 0 to ${formatNumber(MAX_SIZE)}.`,
+  );
+}
+
+export async function readPacketTable(
+  source: Source,
+  sink: FrameSink,
+  options: TraceOptions,
+): Promise<void> {
+  const table = await openTable(source, ["time", "size"], options);
+  if (options.payload) {
+    throw new InputError(
+      `${source.name} is a table, and --payload needs a capture. ` +
+        "Leave it out, and choose a column such as tcp.len with --size-column.",
+    );
+  }
+  const addresses = new AddressColumns(table.layout.names);
+  const hasAddresses = addresses.exist;
+  const devices = options.devices?.map(parseDevice) ?? [];
+  const onlyMacs = devices.length > 0 && devices.every((device) => device.length === MAC_BYTES);
+  const end = options.direction === "received" ? "destinationMac" : "sourceMac";
+  const sizeColumn = table.layout.columns[1];
+  let sizeless = 0;
+
+  await table.forEachRow((cells) => {
+    const seconds = table.times.read(cells);
+    const text = cells[sizeColumn]?.trim() ?? "";
+    if (text === "") return void sizeless++;
+    const size = readSize(text, table.numbers);
+    if (!hasAddresses) return sink.addUnaddressed(seconds, size);
+    const frame = addresses.frameOf(cells, size);
+    if (onlyMacs && frame[end] === HIDDEN) {
+      throw new InputError("the row shows no MAC address. Give --device the device's IP address.");
+    }
+    sink.addFrame(seconds, frame);
+  });
+  if (sizeless > 0) {
+    options.onWarning?.(`${source.name}: left out ${formatCount(sizeless, "row")} with no size.`);
+  }
+}
