@@ -51,6 +51,11 @@ export class VirtualClock implements Clock {
     this.holds.push(work.catch(() => undefined));
   }
 
+  /** Moves time without running anything, as when a machine freezes. */
+  skip(ms: number): void {
+    this.time += ms;
+  }
+
   async advance(ms: number): Promise<void> {
     let arrived = false;
     this.after(ms, () => (arrived = true));
@@ -90,7 +95,7 @@ export class VirtualClock implements Clock {
     const timer = this.timers.pop();
     if (!timer) throw new Error("Virtual time has nothing left to wait for.");
     if (!timer.action) return;
-    this.time = timer.at;
+    this.time = Math.max(this.time, timer.at);
     timer.action();
   }
 }

@@ -7,8 +7,9 @@ import { KEY_BYTES } from "../../src/core/protocol.js";
 import { GatewayState } from "../../src/core/status.js";
 import type { BoardConfig } from "../../src/core/stored-settings.js";
 import { VirtualClock } from "../clock.js";
-import { RunError } from "../errors.js";
+import { InputError, RunError } from "../errors.js";
 import type { Message } from "../message.js";
+import { boardProblems } from "../plan/fit.js";
 import type { Shaper } from "../plan/plan.js";
 import type { RandomStream } from "../random.js";
 import type { Delivery } from "../relay/destination.js";
@@ -20,7 +21,7 @@ import { readBytecode } from "./bytecode.js";
 import { Feeder } from "./feeder.js";
 import { readStatus } from "./gateway-service.js";
 import type { FrameLink } from "./jacdac.js";
-import { MemoryStore } from "./message-store.js";
+import { MemoryStore, type MessageStore } from "./message-store.js";
 import type { Network } from "./network.js";
 import { packTable } from "./pack.js";
 import { writeSettings } from "./settings.js";
@@ -34,8 +35,12 @@ const DRAW_BYTES = 4;
 const START_ATTEMPTS = 100;
 const START_POLL_MS = 100;
 
+type RigStore = MessageStore & { append(message: Message): unknown };
+
 export interface RigOptions {
   shaper: Shaper;
+  key?: Buffer;
+  store?: RigStore;
   /** Reach the relay over a loopback socket instead of through memory. */
   loopback?: boolean;
   /** Gives the draws of slot 0 and later. By default they are unpredictable. */
@@ -52,22 +57,29 @@ export interface RigOptions {
 
 export class Rig {
   readonly clock = new VirtualClock();
-  readonly store = new MemoryStore();
-  readonly key = randomBytes(KEY_BYTES);
+  readonly key: Buffer;
   /** The slot whose records are next or were last sent. It is −1 until the first has begun. */
   slot = -1;
-  /** Replace `home` or `feeder` to stand in for a restarted relay or bridge. */
-  home = this.newHome();
+  /** Replace these three to stand in for a restarted relay or bridge. */
+  store: RigStore;
+  home: Home;
   feeder!: Feeder;
   simulator!: Simulator;
   board!: Board;
   private listener: Listener | undefined;
   private onRound: (() => void) | undefined;
 
-  private constructor(private readonly options: RigOptions) {}
+  private constructor(private readonly options: RigOptions) {
+    this.key = options.key ?? randomBytes(KEY_BYTES);
+    this.store = options.store ?? new MemoryStore();
+    this.home = this.newHome();
+  }
 
   /** Deploys the shaper and waits until the gateway is online and the bridge attached. */
   static async start(options: RigOptions): Promise<Rig> {
+    const problems = boardProblems(options.shaper);
+    if (problems.length > 0)
+      throw new InputError(`The firmware cannot run this plan. ${problems.join(" ")}`);
     const rig = new Rig(options);
     try {
       await rig.boot();
