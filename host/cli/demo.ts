@@ -1,0 +1,75 @@
+import type { Command } from "commander";
+import { InputError, RunError } from "../errors.js";
+import { collect, examples } from "./arguments.js";
+import { printJson, printLines, withProgress } from "./output.js";
+import { addRequestOptions, requestOf, type RequestOptions } from "./request-options.js";
+import { addSlotOption, addTraceOptions, loadPackets, type TraceFlags } from "./trace-options.js";
+
+const GENERATED = "generated from the paper's sleep monitor and camera profiles";
+
+interface DemoFlags extends RequestOptions, TraceFlags {
+  trace?: string[];
+  json?: boolean;
+}
+
+async function run(flags: DemoFlags): Promise<void> {
+  const { assertReplayable, generatedPackets, runDemo } = await import("../evaluate/demo.js");
+  const { optimize } = await import("../plan/optimize.js");
+  const { profileOf, seriesOf } = await import("../trace/slots.js");
+  if (flags.device && !flags.trace) {
+    throw new InputError("--device picks a device from a trace. Name one with --trace.");
+  }
+  const packets = flags.trace ? await loadPackets(flags.trace, flags) : generatedPackets();
+  assertReplayable(packets);
+  const series = seriesOf(packets, flags.slot ?? 1000);
+  const traffic = { profile: profileOf(series), series };
+  const plan = await withProgress("Planning", (progress) =>
+    optimize(traffic, requestOf(flags), progress),
+  );
+  const result = await withProgress("Replaying", (progress) =>
+    runDemo(plan, packets, series, progress),
+  );
+
+  if (flags.json) {
+    const traffic = flags.trace ? "trace" : "generated";
+    printJson({
+      traffic,
+      mechanism: plan.mechanism,
+      slotMs: plan.slotMs,
+      ...plan.privacy,
+      ...result,
+      shaped: undefined,
+    });
+  } else {
+    const { demoSummary } = await import("./demo-summary.js");
+    printLines(demoSummary(flags.trace?.join(", ") ?? GENERATED, plan, series, result));
+  }
+  if (result.messagesCorrupted > 0)
+    throw new RunError("Some messages did not arrive as they were sent.");
+  if (result.messagesDelivered < result.messagesSent) {
+    throw new RunError(
+      "The last messages are still queued, as this plan sends next to nothing while the home is quiet. Give a finite --eps-timing.",
+    );
+  }
+}
+
+export function register(program: Command): void {
+  const command = program
+    .command("demo")
+    .summary("see the whole path at work, with no setup")
+    .description(
+      "Plan for some traffic, then send it through the real firmware and a relay on loopback.",
+    )
+    .option(
+      "--trace <file>",
+      "your own traffic; by default it is generated; may be repeated",
+      collect,
+    )
+    .option("--json", "print one JSON object")
+    .addHelpText(
+      "after",
+      examples("demo", "demo --trace home.pcapng --device 02:00:5e:10:00:01 --preset light"),
+    )
+    .action(run);
+  addTraceOptions(addRequestOptions(addSlotOption(command)));
+}
