@@ -2,16 +2,16 @@
 import { InputError } from "../../errors.js";
 import { notATrace } from "../kind.js";
 import type { TableOptions } from "../options.js";
-import { quote } from "../wording.js";
-import { plainName, positionsOf, type Role, usualColumns } from "./column-names.js";
+import { plainName, type Role } from "./column-names.js";
+import { ColumnRequest } from "./column-request.js";
 import { DELIMITERS, splitCells } from "./lines.js";
-import { readingsOf } from "./numbers.js";
 import { isTime } from "./time-reader.js";
 
 /** The header, or the first row of a table that has none, must be among this many lines. */
 export const LAYOUT_LINES = 200;
-/** Whole numbers from here on are Unix times, and no packet's size. */
-const SMALLEST_UNIX_TIME = 1e8;
+
+/** Longer whole numbers are Unix times. */
+const SIZE = /^\d{1,8}$/;
 
 export interface Layout {
   delimiter: string;
@@ -25,125 +25,97 @@ export interface Layout {
   columns: number[];
 }
 
-interface Request {
-  name: string;
-  roles: Role[];
-  options: TableOptions;
+/** The first lines, as one delimiter splits them. */
+interface Split {
+  delimiter: string;
+  rows: string[][];
 }
 
-const chosenFor = (role: Role, options: TableOptions): string | undefined =>
-  role === "time" ? options.timeColumn : options.sizeColumn;
+/** A number or a date. */
+const holdsValue = (cell = ""): boolean => isTime(cell.trim());
 
-function chosenPosition(role: Role, options: TableOptions): number | undefined {
-  const chosen = chosenFor(role, options) ?? "";
-  return /^[1-9]\d*$/.test(chosen) ? Number(chosen) - 1 : undefined;
-}
-
-/** The flags name a trace's columns, so they are no fix for a label file. */
-function fixFor(role: Role, { roles }: Request): string {
-  const rename = `ame one column "${role}" in a header row.`;
-  return roles.length > 1
-    ? `Choose with --${role}-column NAME or NUMBER, or n${rename}`
-    : `N${rename}`;
-}
-
-function namedColumns(names: string[], role: Role, options: TableOptions): number[] {
-  const [chosen, position] = [chosenFor(role, options), chosenPosition(role, options)];
-  if (chosen === undefined) return usualColumns(names, role);
-  if (position !== undefined) return position < names.length ? [position] : [];
-  return positionsOf(names, (name) => name === plainName(chosen));
-}
-
-function withHeader(header: string[], delimiter: string, index: number, request: Request): Layout {
-  const { name, roles, options } = request;
-  const names = header.map(plainName);
-  const list = (cells: string[]): string => cells.slice(0, 12).map(quote).join(", ");
-  const columns = roles.map((role) => {
-    const found = namedColumns(names, role, options);
-    if (found.length === 1) return found[0];
-    const chosen = chosenFor(role, options);
-    const problem =
-      found.length > 1
-        ? `has ${found.length} columns that could be the ${role}: ${list(found.map((at) => header[at]))}`
-        : `has no ${chosen === undefined ? `${role} column` : `column ${quote(chosen)}`} among ${list(header)}`;
-    throw new InputError(`${name} ${problem}. ${fixFor(role, request)}`);
-  });
+function withHeader({ delimiter, rows }: Split, index: number, wanted: ColumnRequest[]): Layout {
+  const columns = wanted.map((request) => request.positionIn(rows[index]));
+  const names = rows[index].map(plainName);
   return { delimiter, headLines: index + 1, names, width: names.length, columns };
 }
 
-/** A line that names every role. A title may do so too, but then no time stands below it. */
-function findHeader(splits: string[][][], request: Request): Layout | undefined {
-  let fallback: (() => Layout) | undefined;
-  for (const index of splits[0].keys()) {
-    for (const [which, rows] of splits.entries()) {
-      const names = rows[index].map(plainName);
-      const found = request.roles.map((role) => namedColumns(names, role, request.options));
+/** A line that names every column. A title may do so too, but then no values stand below it. */
+function findHeader(splits: Split[], wanted: ColumnRequest[]): Layout | undefined {
+  let withoutRows: [Split, number] | undefined;
+  for (const index of splits[0].rows.keys()) {
+    for (const split of splits) {
+      const [row, below = []] = split.rows.slice(index, index + 2);
+      const found = wanted.map((request) => request.candidates(row));
       if (found.some((positions) => positions.length === 0)) continue;
-      if (found[0].some((at) => isTime(rows[index][at].trim()))) continue;
-      const layout = (): Layout => withHeader(rows[index], DELIMITERS[which], index, request);
-      if (found[0].some((at) => isTime(rows[index + 1]?.[at]?.trim() ?? ""))) return layout();
-      if (DELIMITERS[which] !== " " || names.length === found.length) fallback ??= layout;
-      if (fallback && rows[index + 1]?.some((cell) => isTime(cell.trim()))) return fallback();
+      if (found.flat().some((at) => holdsValue(row[at]))) continue;
+      const filled = found.filter((positions) => positions.some((at) => holdsValue(below[at])));
+      // Any sentence splits at its spaces, so more is asked of a line that might be one.
+      const couldBeProse = split.delimiter === " " && row.length > wanted.length;
+      if (filled.length >= (couldBeProse ? wanted.length : 1)) {
+        return withHeader(split, index, wanted);
+      }
+      if (!couldBeProse) withoutRows ??= [split, index];
     }
   }
-  return fallback?.();
-}
-
-function isSize(text: string): boolean {
-  return readingsOf(text, true).some((value) => value >= 0 && value < SMALLEST_UNIX_TIME);
+  return withoutRows && withHeader(...withoutRows, wanted);
 }
 
 /** With no names, a column has a role only if no other column's values would fit it. */
-function columnsByValue(rows: string[][], request: Request): number[] {
-  const fitting = (test: (text: string) => boolean): number[] =>
+function columnsByValue(rows: string[][], wanted: ColumnRequest[]): number[] {
+  const fitting = (request: ColumnRequest, test: (text: string) => boolean): number[] =>
     [...rows[0].keys()].filter((at) => {
+      if (request.position !== undefined || request.name) return at === request.position;
       const cells = rows.map((row) => row[at]?.trim()).filter(Boolean);
       return cells.length > 0 && cells.every(test);
     });
-  const { name, roles, options } = request;
-  const [time, size] = roles.map((role) => chosenPosition(role, options));
-  const wholeNumbers = fitting((text) => /^\d+$/.test(text) && isSize(text));
-  const sizes = size === undefined ? wholeNumbers.filter((at) => at !== time) : [size];
-  const taken = roles.includes("size") && sizes.length === 1 ? sizes : [];
-  const times = time === undefined ? fitting(isTime).filter((at) => !taken.includes(at)) : [time];
-  return roles.map((role) => {
-    const found = role === "time" ? times : sizes;
-    const named =
-      chosenFor(role, options) !== undefined && !(chosenPosition(role, options) !== undefined);
-    if (found.length === 1 && found[0] < rows[0].length && !named) return found[0];
-    const problem =
-      found.length > 1
-        ? `columns ${found.map((at) => at + 1).join(" and ")} could each be the ${role}`
-        : `no column is found for the ${role}`;
-    throw new InputError(`${name} has no header row, and ${problem}. ${fixFor(role, request)}`);
-  });
+  const only = (request: ColumnRequest, found: number[]): number => {
+    if (found.length === 1) return found[0];
+    const numbers = found.map((at) => at + 1).join(" and ");
+    const problem = found.length > 1 ? `columns ${numbers} could each be` : "no column is";
+    throw request.refusal(`has no header row, and ${problem} the ${request.role}`);
+  };
+  const [time, size] = wanted;
+  if (!size) return [only(time, fitting(time, isTime))];
+  const sizes = fitting(size, (text) => SIZE.test(text)).filter((at) => at !== time.position);
+  const sizeAt = only(size, sizes);
+  const times = fitting(time, isTime).filter((at) => at !== sizeAt);
+  return [only(time, times), sizeAt];
 }
 
 /** For a table whose header is missing, or lacks a name that is needed. */
-function inferLayout(splits: string[][][], request: Request): Layout {
+function inferLayout(splits: Split[], wanted: ColumnRequest[]): Layout | undefined {
   const isRow = (cells: string[]): boolean =>
-    cells.filter((cell) => isTime(cell.trim())).length >= request.roles.length;
-  const scores = splits.map((rows) => rows.filter(isRow).length);
-  const best = scores.indexOf(Math.max(...scores));
-  if (scores[best] < splits[best].length / 4 || scores[best] === 0) {
-    if (request.roles.length > 1) throw notATrace(request.name);
-    throw new InputError(`${request.name} has no column of times. ${fixFor("time", request)}`);
-  }
-  const [rows, delimiter] = [splits[best], DELIMITERS[best]];
+    cells.filter((cell) => holdsValue(cell)).length >= wanted.length;
+  // A delimiter that splits nothing wins no tie.
+  const scores = splits.map(({ rows }) =>
+    rows.filter(isRow).reduce((score, cells) => score + (cells.length > 1 ? 1 : 0.9), 0),
+  );
+  const split = splits[scores.indexOf(Math.max(...scores))];
+  const { delimiter, rows } = split;
+  if (rows.filter(isRow).length <= rows.length / 10) return undefined;
   const first = rows.findIndex(isRow);
   const above = rows[first - 1];
-  if (above?.length === rows[first].length && above.every((cell) => !isTime(cell.trim()))) {
-    return withHeader(above, delimiter, first - 1, request);
+  if (above?.length === rows[first].length && !above.some((cell) => holdsValue(cell))) {
+    return withHeader(split, first - 1, wanted);
   }
-  const columns = columnsByValue(rows.slice(first).filter(isRow), request);
-  // Rows above with a value in one of the columns are not titles, but rows with a fault.
-  const headLines = rows.findIndex((row) => columns.some((at) => isTime(row[at]?.trim() ?? "")));
+  const columns = columnsByValue(rows.filter(isRow), wanted);
+  // A line above with a value in one of the columns is no title, but a row with a fault.
+  const headLines = rows.findIndex((row) => columns.some((at) => holdsValue(row[at])));
   return { delimiter, headLines, names: [], width: rows[first].length, columns };
 }
 
-export function findLayout(lines: string[], request: Request): Layout {
-  const splits = DELIMITERS.map((delimiter) => splitCells(lines, delimiter));
-  const layout = findHeader(splits, request) ?? inferLayout(splits, request);
+export function findLayout(
+  lines: string[],
+  file: string,
+  roles: Role[],
+  options: TableOptions,
+): Layout {
+  const isTrace = roles.includes("size");
+  const wanted = roles.map((role) => new ColumnRequest(role, file, isTrace, options));
+  const splits = DELIMITERS.map((delimiter) => ({ delimiter, rows: splitCells(lines, delimiter) }));
+  const layout = findHeader(splits, wanted) ?? inferLayout(splits, wanted);
+  if (!layout) throw isTrace ? notATrace(file) : wanted[0].refusal("has no column of times");
   if (layout.columns[0] === layout.columns[1]) {
     throw new InputError("The time and the size cannot be one column. Choose two.");
   }

@@ -47,9 +47,12 @@ export async function* linesOf(source: Source): AsyncGenerator<Line[]> {
   }
 }
 
-/** Words, quoted phrases, and a date with its time of day, which has spaces inside. */
-const SPACED_CELL =
-  /"([^"]*)"|(\d{1,4}[-/.]\d\d?[-/.]\d{1,4} +\d\d?:\S+(?: [AP]M\b)?(?: UTC\b| [+-]\d\d:?\d\d\b)?|[^ \t]+(?: [([]\S+[)\]])?)/gi;
+const DATE_AND_TIME =
+  /\d{1,4}[-/.]\d\d?[-/.]\d{1,4} +\d\d?:\S+(?: [AP]M\b| UTC\b| [+-][\d:]{4,5}\b)*/;
+const WORD_AND_UNIT = /(?:date +(?=time\b))?[^ \t]+(?: [([]\w+[)\]])?/;
+
+/** Between spaces, a cell is a quoted phrase or a word. A date and its time make one cell. */
+const SPACED_CELL = new RegExp(`"([^"]*)"|(${DATE_AND_TIME.source}|${WORD_AND_UNIT.source})`, "gi");
 
 /** Undefined unless each line comes out as one row. */
 function parseQuoted(texts: string[], delimiter: string): string[][] | undefined {

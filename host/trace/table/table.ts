@@ -116,6 +116,6 @@ export async function openTable(
     lines = lines.concat(batch.value);
   }
   const texts = lines.slice(0, LAYOUT_LINES).map((line) => line.text.replace(/^# */, ""));
-  const layout = findLayout(texts, { name: source.name, roles, options });
+  const layout = findLayout(texts, source.name, roles, options);
   return new Table(source.name, layout, lines.slice(layout.headLines), batches, options);
 }

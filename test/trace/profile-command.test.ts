@@ -1,0 +1,71 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { gzipSync } from "node:zlib";
+import { expect, test } from "vitest";
+import { readTraffic } from "../../host/trace/read.js";
+import { hushgate, startHushgate } from "../support/cli.js";
+import { scratchFile, scratchFolder } from "../support/scratch.js";
+import { CLOUD, ethernet, pcap, PHONE, PLUG } from "./captures.js";
+
+const CAPTURE = pcap([
+  { time: 100, data: ethernet(PLUG, CLOUD), size: 142 },
+  { time: 101, data: ethernet(PHONE, CLOUD), size: 900 },
+  { time: 106.5, data: ethernet(PLUG, CLOUD), size: 270 },
+]);
+
+test("prints a device's profile as JSON, and writes it", async () => {
+  const [trace, output] = [scratchFile("a.csv", CAPTURE), join(scratchFolder(), "plug.json")];
+  const flags = ["--device", PLUG.mac, "--slot", "2s", "--json", "-o", output];
+  const result = await hushgate("profile", trace, ...flags);
+  const profile = { slotMs: 2000, sizes: [0, 142, 270], probabilities: [0.5, 0.25, 0.25] };
+  expect(result.json()).toMatchObject({ ...profile, packets: 2, bytes: 412, durationSeconds: 6.5 });
+  expect(JSON.parse(readFileSync(output, "utf8"))).toMatchObject(profile);
+  expect([result.status, result.stderr]).toEqual([0, ""]);
+});
+
+test("lists the busiest senders first when no device is named", async () => {
+  const { stdout } = await hushgate("profile", scratchFile("trace", CAPTURE));
+  expect(stdout).toMatch(/3 packets, 1.31 kB, over 6.5 s/);
+  expect(stdout).toMatch(new RegExp(`--device.*${PHONE.mac} +1 +900 B.*${PLUG.mac} +2`, "s"));
+});
+
+test("reads a gzipped capture from standard input", async () => {
+  const run = startHushgate(["profile", "-", "--json"]);
+  run.child.stdin.end(gzipSync(CAPTURE));
+  expect(await run.exited).toBe(0);
+  expect(JSON.parse(run.stdout)).toMatchObject({ packets: 3, bytes: 1312 });
+});
+
+test("reports progress up to the whole", async () => {
+  const fractions: number[] = [];
+  const packets = Array.from({ length: 50 }, (_, time) => ({ time, data: Buffer.alloc(60_000) }));
+  await readTraffic([scratchFile("trace", pcap(packets))], {
+    progress: (at) => fractions.push(at),
+  });
+  expect(fractions[0]).toBeLessThan(0.5);
+  expect(fractions.at(-1)).toBe(1);
+});
+
+test("exits with 2 and one line for bad input", async () => {
+  const trace = scratchFile("trace", CAPTURE);
+  const cases: [string[], RegExp][] = [
+    [[`${trace}.missing`], /no such file/],
+    [[scratchFolder()], /it is a folder/],
+    [[scratchFile("notes.pcap", "hello\n")], /not a trace/],
+    [[trace, "--device", CLOUD.mac], /sent nothing/],
+    [[trace, "--direction", "received"], /needs a --device/],
+    [[trace, "--slot", "0.5ms"], /whole number of milliseconds/],
+    [[trace, "--since", "01/02/2024"], /not a time/],
+    [[trace, "-o", trace], /would be overwritten/],
+    [[trace, scratchFile("profile", "{}")], /only traces merge/],
+  ];
+  for (const [args, message] of cases) {
+    const { status, stdout, stderr } = await hushgate("profile", ...args);
+    expect([status, stdout, stderr.split("\n")]).toEqual([
+      2,
+      "",
+      [expect.stringMatching(message), ""],
+    ]);
+  }
+  expect(readFileSync(trace)).toEqual(CAPTURE);
+});

@@ -1,0 +1,115 @@
+import { once } from "node:events";
+import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { type AddressInfo, createServer, type Socket } from "node:net";
+import { join } from "node:path";
+import { Aedes } from "aedes";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { parseBrokerUrl, redactUrl } from "../../host/broker.js";
+import { readPackets } from "../../host/trace/read.js";
+import { recordBroker } from "../../host/trace/record.js";
+import { hushgate, startHushgate } from "../support/cli.js";
+import { scratchFolder } from "../support/scratch.js";
+
+const PASSWORD = "s3:cr@t";
+const until = (check: () => unknown) => vi.waitUntil(check, { timeout: 40_000, interval: 10 });
+
+async function startBroker() {
+  const broker = await Aedes.createBroker({
+    authenticate: (_client, _user, password, done) => done(null, String(password) === PASSWORD),
+    authorizeSubscribe: (_client, asked, done) =>
+      done(null, asked.topic === "vault" ? null : asked),
+  });
+  const sockets: Socket[] = [];
+  const server = createServer((socket) => {
+    sockets.push(socket);
+    broker.handle(socket);
+  }).listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const hangUp = () => sockets.forEach((socket) => socket.destroy());
+  onTestFinished(() => {
+    hangUp();
+    broker.close();
+    server.close();
+  });
+  const address = `127.0.0.1:${(server.address() as AddressInfo).port}`;
+  const publish = (topic: string, payload: string, retain = false) =>
+    new Promise((done) =>
+      broker.publish({ cmd: "publish", topic, payload, retain, qos: 0, dup: false }, done),
+    );
+  const source = `mqtt://me:${encodeURIComponent(PASSWORD)}@${address}`;
+  return { address, source, publish, hangUp, output: join(scratchFolder(), "home.csv") };
+}
+
+test("keeps times and sizes, and nothing else, on Ctrl-C", async () => {
+  const { address, publish, output } = await startBroker();
+  await publish("home/old", "retained", true);
+  const flags = ["--source", `mqtt://me@${address}`, "--topic", "home/#", "-o", output, "--json"];
+  const run = startHushgate(["record", ...flags], { HUSHGATE_MQTT_PASSWORD: PASSWORD });
+  await until(() => run.stderr.includes("Recording"));
+  const before = Date.now() / 1000;
+  await publish("home/door", "unlocked");
+  await publish("garden/gate", "open");
+  await publish("home/bell", "");
+  await until(() => existsSync(output) && readFileSync(output, "utf8").endsWith(",0\n"));
+  run.child.kill("SIGINT");
+
+  expect(await run.exited).toBe(0);
+  expect(JSON.parse(run.stdout)).toMatchObject({ messages: 2, bytes: 8 });
+  expect(readFileSync(output, "utf8")).toMatch(/^time,size\n[\d.]+,8\n[\d.]+,0\n$/);
+  expect((await readPackets([output])).times[0]).toBeGreaterThanOrEqual(before);
+  expect(statSync(output).mode & 0o777).toBe(0o600);
+});
+
+test("carries on after losing the broker, and reports the gap", async () => {
+  const { source, publish, hangUp, output } = await startBroker();
+  const warnings: string[] = [];
+  const recording = await recordBroker({
+    ...{ source, topics: ["#"], output, count: 2 },
+    onListening: () => publish("a", "1"),
+    onMessage: hangUp,
+    onWarning: (message) => warnings.push(message) === 2 && publish("a", "22"),
+  });
+  expect([...(await readPackets([output])).sizes]).toEqual([1, 2]);
+  expect(warnings.join()).toMatch(/Lost the broker at mqtt:\/\/me:\*\*\*@.*has a gap of/);
+  expect(recording.offlineSeconds).toBeGreaterThan(0);
+});
+
+test("fails with one clear line, and leaves an earlier recording alone", async () => {
+  const { address, source, output } = await startBroker();
+  writeFileSync(output, "earlier");
+  const cases: [string[], number, RegExp][] = [
+    [[source, "--topic", "#"], 2, /exists.*--force/],
+    [[source, "--topic", "a#", "--force"], 2, /not a topic filter/],
+    [[source, "--topic", "#", "--force", "--ca-file", output], 2, /not encrypted/],
+    [[`mqtt://me:s3/cr@${address}`, "--topic", "#", "--force"], 2, /not a broker's address/],
+    [[`mqtt://me:s3@${address}`, "--topic", "#", "--force"], 1, /refused the login/],
+    [[source, "--topic", "vault", "--force"], 1, /refused vault/],
+    [[source, "--topic", "quiet", "--force", "--duration", "50ms"], 1, /No message came/],
+  ];
+  for (const [args, expectedStatus, message] of cases) {
+    const { status, stderr } = await hushgate("record", "-o", output, "--source", ...args);
+    expect([status, stderr.split("\n").at(-2)]).toEqual([
+      expectedStatus,
+      expect.stringMatching(message),
+    ]);
+    expect(stderr).not.toContain("s3");
+  }
+  expect(readFileSync(output, "utf8")).toBe("earlier");
+});
+
+test("reads a broker's address, with the default port of its scheme", () => {
+  expect(parseBrokerUrl("mqtts://me:a%2Fb:c@[::1]/")).toEqual({
+    ...{ protocol: "mqtts", host: "::1", port: 8883 },
+    ...{ username: "me", password: "a/b:c" },
+  });
+  expect(() => parseBrokerUrl("localhost:1883")).toThrow(/Write it like mqtt:\/\//);
+});
+
+test.for([
+  ["mqtt://host:1883", "mqtt://host:1883"],
+  ["mqtt://me@host:1883", "mqtt://me@host:1883"],
+  ["mqtt://me:p@ss#/:@host:1883", "mqtt://me:***@host:1883"],
+  ["me:pass@host", "me:***@host"],
+])("shows %s as %s", ([url, shown]) => {
+  expect(redactUrl(url)).toBe(shown);
+});
