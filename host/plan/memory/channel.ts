@@ -52,7 +52,12 @@ function preference(own: number, symbolCount: number): number[] {
   return [...symbols.slice(own), ...symbols.slice(0, own).reverse()];
 }
 
-export function channelOf(alarms: Alarm[], { epsSize, epsTiming }: Privacy): ClassWeights {
+/** Slots above `largest` belong to the last class that any smaller slot does. */
+export function channelOf(
+  alarms: Alarm[],
+  { epsSize, epsTiming }: Privacy,
+  largest = LAST_BOUND,
+): ClassWeights {
   // Busy rows lie within ε_size/2 of a common centre, which takes what is left of ε_timing/2.
   const spread = Math.min(epsSize / 2, epsTiming / 2, MAX_LOG_RATIO);
   const idle = idleRow(alarms);
@@ -61,7 +66,7 @@ export function channelOf(alarms: Alarm[], { epsSize, epsTiming }: Privacy): Cla
   const classBounds = [0];
   const weights = [idle];
   for (let symbol = 0; symbol <= alarms.length; symbol++) {
-    const bound = Math.min(alarms[symbol]?.above ?? LAST_BOUND, LAST_BOUND);
+    const bound = Math.min(alarms[symbol]?.above ?? largest, largest);
     if (bound <= classBounds[classBounds.length - 1]) continue;
     classBounds.push(bound);
     weights.push(leanTo(centre, preference(symbol, idle.length), ratioOf(spread)));

@@ -51,6 +51,10 @@ export type Genes = number[];
 const SHARED_GENES = 15;
 const GENES_PER_ALARM = 5;
 
+const NARROW = 0.12;
+const MIDDLING = 0.3;
+const WIDE = 0.55;
+
 const logit = (share: number): number => Math.log(share / (1 - share));
 
 export function genesOf({ alarms, ladder, output }: Design): Genes {
@@ -65,6 +69,14 @@ export function genesOf({ alarms, ladder, output }: Design): Genes {
   return [logit(entry), logit(exit), ...positive.map(Math.log)];
 }
 
+/** How far the search first strays in each gene. Delay is much more sensitive to some. */
+export function firstSpreads({ alarms }: Design): number[] {
+  const perAlarm = [WIDE, NARROW, MIDDLING, MIDDLING, WIDE];
+  const ladder = [WIDE, WIDE, MIDDLING, MIDDLING, MIDDLING, MIDDLING];
+  const output = new Array<number>(SHARED_GENES - ladder.length).fill(WIDE);
+  return [...ladder, ...output, ...alarms.flatMap(() => perAlarm)];
+}
+
 export function designOf(genes: Genes): Design {
   let index = 0;
   const positive = (): number => Math.exp(Math.max(-30, Math.min(30, genes[index++])));
@@ -76,7 +88,7 @@ export function designOf(genes: Genes): Design {
     timerSlots: whole(1),
     watchLevels: whole(1),
     holdLevels: whole(0),
-    fall: whole(1),
+    fall: whole(0),
   };
   const output: Output = {
     timerBytes: positive(),

@@ -6,9 +6,9 @@ import type { RandomStream } from "../../random.js";
 import type { Genes } from "./design.js";
 
 const PAIRS = 6;
-const FIRST_SPREAD = 0.4;
 const MOST_SPREAD = 1;
 const SPREAD_RATE = 0.25;
+const AVERAGING_RATE = 0.3;
 
 /** By rank, best first. They sum to 0. */
 const UTILITIES = ((): number[] => {
@@ -24,13 +24,15 @@ function normal(random: RandomStream): number {
 }
 
 export class Evolution {
-  private readonly spreads: number[];
+  /** A running average of the mean, which is steadier than the mean itself. */
+  readonly recent: Genes;
 
   constructor(
-    readonly genes: Genes,
+    private readonly genes: Genes,
+    private readonly spreads: number[],
     private readonly random: RandomStream,
   ) {
-    this.spreads = genes.map(() => FIRST_SPREAD);
+    this.recent = [...genes];
   }
 
   /** One generation, of samples in mirrored pairs. A lower score is better. */
@@ -50,6 +52,7 @@ export class Evolution {
         widening += UTILITIES[rank] * (offsets[i] ** 2 - 1);
       });
       genes[i] += spreads[i] * shift;
+      this.recent[i] += AVERAGING_RATE * (genes[i] - this.recent[i]);
       spreads[i] = Math.min(MOST_SPREAD, spreads[i] * Math.exp((SPREAD_RATE / 2) * widening));
     }
   }

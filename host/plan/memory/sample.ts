@@ -11,6 +11,7 @@ const STRETCHES = 4;
 const CANDIDATES = 8;
 /** A slot's messages are followed in at most this many groups. */
 const PARCELS_PER_SLOT = 3;
+const PERIODS = 4;
 
 export interface Sample {
   slotCount: number;
@@ -25,6 +26,9 @@ export interface Sample {
   parcelSlots: Float64Array;
   parcelEnds: Float64Array;
   parcelShares: Float64Array;
+  /** By parcel, the period of the trace that it came from; and by period, its share of messages. */
+  parcelPeriods: Uint8Array;
+  periodShares: Float64Array;
 }
 
 /** Treats a trace as a loop, so that a sample may start anywhere and be longer than it. */
@@ -92,6 +96,8 @@ export class SampleSource {
       parcelSlots: column(PARCELS_PER_SLOT),
       parcelEnds: column(PARCELS_PER_SLOT),
       parcelShares: column(PARCELS_PER_SLOT),
+      parcelPeriods: new Uint8Array(PARCELS_PER_SLOT * picks.length),
+      periodShares: new Float64Array(PERIODS),
     };
     const allMessages = picks.reduce((sum, pick) => sum + this.series.messages[pick], 0);
     let [queued, parcel] = [0, 0];
@@ -99,13 +105,18 @@ export class SampleSource {
       const bytes = this.series.bytes[picks[busy]];
       const messages = this.series.messages[picks[busy]];
       const framed = queuedBytes(bytes, messages, this.ideal);
+      const period = Math.floor(
+        (PERIODS * this.series.busySlots[picks[busy]]) / this.series.slotCount,
+      );
       const parcels = Math.min(messages, PARCELS_PER_SLOT);
       for (let part = 0; part < parcels; part++, parcel++) {
         const middle = Math.ceil(((part + 0.5) * messages) / parcels);
         sample.parcelSlots[parcel] = sample.slotCount;
         sample.parcelEnds[parcel] = queued + Math.ceil((framed * middle) / messages);
         sample.parcelShares[parcel] = messages / parcels / allMessages;
+        sample.parcelPeriods[parcel] = period;
       }
+      sample.periodShares[period] += messages / allMessages;
       sample.slots[busy] = sample.slotCount;
       sample.gaps[busy] = this.gaps[picks[busy]];
       sample.bytes[busy] = bytes;

@@ -15,12 +15,7 @@ export interface Scaled {
   meanWireBytes: number;
 }
 
-function scaled(
-  shape: Float64Array,
-  shares: Float64Array,
-  goal: Goal,
-  logScale: number,
-): Scaled {
+function scaled(shape: Float64Array, shares: Float64Array, goal: Goal, logScale: number): Scaled {
   const { ideal, maxSize, sizeStep = 1 } = goal;
   const stepsPerByte = Math.exp(logScale) / sizeStep;
   const mostSteps = Math.floor(maxSize / sizeStep);

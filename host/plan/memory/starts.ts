@@ -9,7 +9,7 @@ import { MOST_ALARMS } from "./walk.js";
 /** A size that rounds to nothing, but is near enough for the search to bring back. */
 const OFF = { ideal: 0.3, real: 4 };
 
-export const KINDS = ["timer", "counter", "latch"] as const;
+export const KINDS = ["timer", "tally", "counter", "latch"] as const;
 export type Kind = (typeof KINDS)[number];
 
 export class Starts {
@@ -49,19 +49,30 @@ export class Starts {
   }
 
   /** Lone messages: each alarm sends, as often as the budget allows, and a timer sends the rest. */
-  private timer({ alarms, ladder, output }: Design, top: number): void {
-    const budget = this.goal.wireBytesPerSlot;
+  private timer({ alarms, ladder, output }: Design): void {
+    const { wireBytesPerSlot, ideal } = this.goal;
+    const alarmBudget = wireBytesPerSlot * Math.max(0.01, 1.2 * this.random.uniform() - 0.2);
     for (const alarm of alarms) {
-      const affordable =
-        (budget * this.between(0.3, 1)) / alarms.length / wireBytes(alarm.bytes, this.goal.ideal);
+      const affordable = alarmBudget / alarms.length / wireBytes(alarm.bytes, ideal);
       alarm.idleOdds = Math.min(alarm.idleOdds, affordable);
+      alarm.watchStep = 0.3;
     }
-    output.timerBytes = top * this.between(0.1, 1);
-    ladder.timerSlots = Math.min(
-      200,
-      (wireBytes(output.timerBytes, this.goal.ideal) / budget) * this.between(1.5, 6),
+    ladder.timerSlots = this.between(2, 240);
+    output.timerBytes = Math.max(
+      this.off,
+      0.9 * (wireBytesPerSlot - alarmBudget) * ladder.timerSlots,
     );
-    ladder.watchLevels = this.between(1, 3);
+  }
+
+  /** Lone messages on a small budget: every few alarms, one record sends them all. */
+  private tally({ alarms, ladder, output }: Design): void {
+    ladder.fall = 0.25;
+    ladder.watchLevels = this.between(2, 24);
+    ladder.holdLevels = 1;
+    const alarmRate = alarms.reduce((sum, alarm) => sum + alarm.idleOdds, 0);
+    for (const alarm of alarms) [alarm.bytes, alarm.holdStep] = [this.off, 0.3];
+    output.holdBytes = [this.off, this.off];
+    output.entryFactor = (this.goal.wireBytesPerSlot * ladder.watchLevels) / alarmRate / this.off;
   }
 
   /** Short bursts: the more alarms of late, the more is sent. */

@@ -17,10 +17,31 @@ const SCALE_PENALTY = 0.02;
 /** A sample ends before an overloaded queue has grown far, so overload is charged for outright. */
 const OVERLOAD_PENALTY = 20;
 
+/** Of two designs that do about as well, the smaller has fitted less noise. */
+const STATE_PENALTY = 0.0002;
+
+/** What the parts of a trial take, in steps of a machine. */
+const TRIAL_STEPS = 3000;
+const CELL_STEPS = 15;
+const BUSY_SLOT_STEPS = 5;
+
 /** Lower is better: about the logarithm of the mean delay. */
 export type Judge = (design: Design) => number;
 
+const PERIOD_WEIGHT = 0.5;
+
+function logDelay(delays: Float64Array, shares: Float64Array): number {
+  let [overall, byPeriod] = [0, 0];
+  shares.forEach((share, period) => {
+    overall += delays[period];
+    if (share > 0) byPeriod += share * Math.log(DELAY_FLOOR + delays[period] / share);
+  });
+  return (1 - PERIOD_WEIGHT) * Math.log(DELAY_FLOOR + overall) + PERIOD_WEIGHT * byPeriod;
+}
+
 export class Trials {
+  /** The effort so far, in steps of a machine. */
+  steps = 0;
   private readonly source: SampleSource;
   private readonly walk: Walk;
   /** The bytes that the idle loop has sent before each of its slots, and after the last. */
@@ -43,33 +64,41 @@ export class Trials {
     const load = sample.queued[sample.queued.length - 1] / sample.slotCount;
     return (design) => {
       const machine = machineOf(design);
-      if (!this.walk.run(sample, channelOf(design.alarms, this.goal.privacy), machine))
-        return Infinity;
+      const walked = this.walk.run(sample, channelOf(design.alarms, this.goal.privacy), machine);
+      this.steps +=
+        TRIAL_STEPS +
+        CELL_STEPS * machine.next.length +
+        BUSY_SLOT_STEPS * sample.slots.length +
+        this.walk.steps;
+      if (!walked) return Infinity;
       const scaled = sizesWithin(machine.shape, this.walk.shares, this.goal, BUDGET_TOLERANCE);
       if (scaled.meanSize === 0) return Infinity;
       return (
-        Math.log(DELAY_FLOOR + this.meanDelay(sample, scaled)) +
+        logDelay(this.delays(sample, scaled), sample.periodShares) +
+        STATE_PENALTY * machine.stateCount +
         SCALE_PENALTY * scaled.logScale ** 2 +
         OVERLOAD_PENALTY * Math.max(0, Math.log(load / scaled.meanSize))
       );
     };
   }
 
-  private meanDelay(sample: Sample, { sizes, meanSize }: Scaled): number {
+  private delays(sample: Sample, { sizes, meanSize }: Scaled): Float64Array {
     const { cells, stepEnds, skipStarts, skipLengths, loop, loopLength } = this.walk;
-    const { slots, queued, parcelCounts, parcelSlots, parcelEnds, parcelShares } = sample;
+    const { slots, queued, parcelCounts, parcelSlots, parcelEnds, parcelShares, parcelPeriods } =
+      sample;
     const { loopBytes } = this;
     for (let slot = 0, sum = 0; slot < loopLength; slot++)
       loopBytes[slot + 1] = sum += sizes[loop[slot]];
 
-    let [sent, head, delay] = [0, 0, 0];
+    const delays = new Float64Array(sample.periodShares.length);
+    let [sent, head] = [0, 0];
     for (let busy = 0, step = 0; busy < slots.length; step = stepEnds[busy++]) {
       const arrived = parcelCounts[busy];
       let slot = slots[busy];
       for (const end = stepEnds[busy]; step < end && head < arrived; step++, slot++) {
         sent += sizes[cells[step]];
         for (; head < arrived && parcelEnds[head] <= sent; head++) {
-          delay += parcelShares[head] * (slot - parcelSlots[head]);
+          delays[parcelPeriods[head]] += parcelShares[head] * (slot - parcelSlots[head]);
         }
       }
       for (; step < stepEnds[busy] && sent < queued[busy]; step++) sent += sizes[cells[step]];
@@ -79,16 +108,16 @@ export class Trials {
         sent = this.loopBytesBefore(start + skipLengths[busy]) - before;
         for (; head < arrived && parcelEnds[head] <= sent; head++) {
           const wait = this.loopSlotReaching(before + parcelEnds[head]) - start;
-          delay += parcelShares[head] * (slot + wait - parcelSlots[head]);
+          delays[parcelPeriods[head]] += parcelShares[head] * (slot + wait - parcelSlots[head]);
         }
       }
       sent = Math.min(sent, queued[busy]);
     }
     for (; head < parcelCounts[slots.length - 1]; head++) {
       const leaves = sample.slotCount + (parcelEnds[head] - sent) / meanSize;
-      delay += parcelShares[head] * (leaves - parcelSlots[head]);
+      delays[parcelPeriods[head]] += parcelShares[head] * (leaves - parcelSlots[head]);
     }
-    return delay;
+    return delays;
   }
 
   private loopBytesBefore(slot: number): number {

@@ -13,7 +13,7 @@ import type { Sample } from "./sample.js";
 
 export const MOST_ALARMS = 3;
 
-const MOST_STEPS = 1 << 19;
+const MOST_STEPS = 1 << 21;
 const NOISE_LENGTH = 1 << 18;
 const NOISE_MASK = NOISE_LENGTH - 1;
 const LEAST_SKIP = 16;
@@ -47,6 +47,8 @@ export class Walk {
   skipLengths = new Float64Array(0);
   /** The share of all slots that each cell took. */
   shares = new Float64Array(0);
+  /** How many steps the run took, the loop's included. */
+  steps = 0;
 
   private readonly noise: Int32Array;
   private readonly rests = new Int32Array(MOST_LOOP_SLOTS + 1);
@@ -79,6 +81,7 @@ export class Walk {
     const [first, second, third] = thresholds;
     this.runLoop(thresholds, machine);
     const { loopLength, restCount, noiseStart } = this;
+    this.steps = this.loopSlots;
     if (2 * loopLength < this.loopSlots) return false;
     const leastSkip = loopLength > 0 ? LEAST_SKIP : MOST_STEPS;
     const counts = new Int32Array(next.length);
@@ -105,6 +108,7 @@ export class Walk {
         if (step >= lastStep || (step <= lastSkip && state === 0)) break;
         cell = state * symbolCount + symbolOf(first, second, third, noise[at++ & NOISE_MASK]);
       }
+      this.steps = this.loopSlots + step;
       if (step >= MOST_STEPS) return false;
       stepEnds[busy] = step;
       const left = (skipLengths[busy] = gapEnd - step);
