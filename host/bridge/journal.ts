@@ -113,7 +113,7 @@ export class Journal implements MessageStore {
 
   /** The broker has begun a new session, so it will redeliver nothing that is here. */
   startSession(): void {
-    this.head.sessionStart = this.head.end;
+    void this.inTurn(async () => (this.head.sessionStart = this.head.end));
     this.tidy();
   }
 

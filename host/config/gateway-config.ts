@@ -4,6 +4,7 @@ import { z } from "zod";
 import { isTopicFilter } from "../topic-filter.js";
 import { parseBytes } from "../units.js";
 import type { Address } from "./address.js";
+import { BOARD_SECTIONS_TEXT, type BoardSections, boardSections } from "./board-config.js";
 import {
   addressField,
   brokerUrlField,
@@ -40,7 +41,7 @@ export interface SourceConfig {
   discoveryPrefix: string;
 }
 
-export interface GatewayConfig {
+export interface GatewayConfig extends BoardSections {
   name: string;
   /** Every path is absolute. */
   plan: string;
@@ -107,6 +108,7 @@ const GATEWAY_CONFIG: ConfigKind<GatewayConfig> = {
       stateDir: pathField(folder).default(resolve(folder, DEFAULTS.stateDir)),
       journalLimit: journalLimitField.default(parseBytes(DEFAULTS.journalLimit)),
       source: sourceField(folder).optional(),
+      ...boardSections,
     }),
 };
 
@@ -175,5 +177,6 @@ journalLimit: ${DEFAULTS.journalLimit}
 
 # The home's MQTT broker.
 ${sourceText(gateway)}
-`;
+
+${BOARD_SECTIONS_TEXT}`;
 }
