@@ -21,7 +21,7 @@ import { readBytecode } from "./bytecode.js";
 import { Feeder } from "./feeder.js";
 import { readStatus } from "./gateway-service.js";
 import type { FrameLink } from "./jacdac.js";
-import { MemoryStore, type MessageStore } from "./message-store.js";
+import { MemoryStore } from "./message-store.js";
 import type { Network } from "./network.js";
 import { packTable } from "./pack.js";
 import { writeSettings } from "./settings.js";
@@ -35,12 +35,9 @@ const DRAW_BYTES = 4;
 const START_ATTEMPTS = 100;
 const START_POLL_MS = 100;
 
-type RigStore = MessageStore & { append(message: Message): unknown };
-
 export interface RigOptions {
   shaper: Shaper;
   key?: Buffer;
-  store?: RigStore;
   /** Reach the relay over a loopback socket instead of through memory. */
   loopback?: boolean;
   /** Gives the draws of slot 0 and later. By default they are unpredictable. */
@@ -57,11 +54,11 @@ export interface RigOptions {
 
 export class Rig {
   readonly clock = new VirtualClock();
+  readonly store = new MemoryStore();
   readonly key: Buffer;
   /** The slot whose records are next or were last sent. It is −1 until the first has begun. */
   slot = -1;
-  /** Replace these three to stand in for a restarted relay or bridge. */
-  store: RigStore;
+  /** Replace `home` or `feeder` to stand in for a restarted relay or bridge. */
   home: Home;
   feeder!: Feeder;
   simulator!: Simulator;
@@ -71,7 +68,6 @@ export class Rig {
 
   private constructor(private readonly options: RigOptions) {
     this.key = options.key ?? randomBytes(KEY_BYTES);
-    this.store = options.store ?? new MemoryStore();
     this.home = this.newHome();
   }
 

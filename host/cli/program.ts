@@ -20,7 +20,7 @@ async function createProgram(firstArgument: string): Promise<Command> {
     .exitOverride();
   const names = COMMANDS.includes(firstArgument) ? [firstArgument] : COMMANDS;
   const modules = await Promise.all(
-    names.map((name) => import(`./${name}.js`) as Promise<CommandModule>),
+    names.map((name) => import(/* @vite-ignore */ `./${name}.js`) as Promise<CommandModule>),
   );
   for (const module of modules) module.register(program);
   return program;
