@@ -13,10 +13,11 @@ export interface ConfigKind<T> {
   format: `hushgate-${string}/${number}`;
   /** For every key but `format`. Relative paths start from `folder`, which holds the file. */
   schema: (folder: string) => z.ZodType<T>;
+  /** Leaves `${NAME}` as it is, for an edit of a file whose secrets are not at hand. */
+  keepVariables?: boolean;
 }
 
 type KeyPath = readonly PropertyKey[];
-type Fail = (keys: KeyPath, problem: string) => never;
 
 /** `${NAME}` stands for a variable of the environment, and `$${` for a plain `${`. */
 const VARIABLE = /\$\$\{|\$\{([A-Za-z_]\w*)\}/g;
@@ -36,19 +37,20 @@ export function yamlValue(text: string): string {
 }
 
 /** Fills in variables, and leaves out keys that have no value. */
-function expand(value: unknown, keys: KeyPath, fail: Fail): unknown {
-  if (Array.isArray(value)) return value.map((item, index) => expand(item, [...keys, index], fail));
+function expand(
+  value: unknown,
+  keys: KeyPath,
+  fill: (name: string, keys: KeyPath) => string,
+): unknown {
+  if (Array.isArray(value)) return value.map((item, index) => expand(item, [...keys, index], fill));
   if (typeof value === "object" && value !== null) {
     const given = Object.entries(value).filter(([, item]) => item !== "" && item !== null);
     return Object.fromEntries(
-      given.map(([key, item]) => [key, expand(item, [...keys, key], fail)]),
+      given.map(([key, item]) => [key, expand(item, [...keys, key], fill)]),
     );
   }
   if (typeof value !== "string") return value;
-  return value.replace(VARIABLE, (_match, name: string | undefined) => {
-    if (name === undefined) return "${";
-    return process.env[name] || fail(keys, `needs the environment variable ${name}. Set it.`);
-  });
+  return value.replace(VARIABLE, (_match, name?: string) => (name ? fill(name, keys) : "${"));
 }
 
 /** Where the deepest of `keys` that the document has begins. */
@@ -77,6 +79,7 @@ function wordIssue(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.input === undefined) return "is missing. Add it.";
   if (issue.code === "invalid_type") return EXPECTED[issue.expected];
   if (issue.code === "invalid_value") return `should be one of: ${issue.values.join(", ")}.`;
+  if (issue.code === "invalid_key") return issue.issues[0].message;
   if (issue.code === "unrecognized_keys") return "is not a known key. Remove it.";
   return undefined;
 }
@@ -91,8 +94,13 @@ export function parseYaml<T>(text: string, path: string, kind: ConfigKind<T>): T
   const failAt = (offset: number, problem: string): never => {
     throw new InputError(`${path}, line ${lineCounter.linePos(offset).line}: ${problem}`);
   };
-  const fail: Fail = (keys, problem) =>
+  const fail = (keys: KeyPath, problem: string): never =>
     failAt(offsetOf(document, keys), `${nameOf(keys)} ${problem}`);
+
+  const fill = (name: string, keys: KeyPath): string =>
+    kind.keepVariables
+      ? `\${${name}}`
+      : process.env[name] || fail(keys, `needs the environment variable ${name}. Set it.`);
 
   const fault = syntaxFault(document);
   if (fault) failAt(fault.offset, fault.problem);
@@ -102,7 +110,7 @@ export function parseYaml<T>(text: string, path: string, kind: ConfigKind<T>): T
   checkFormat(format, kind.format, path);
 
   const schema = kind.schema(dirname(resolve(path)));
-  const result = schema.safeParse(expand(fields, [], fail), { error: wordIssue });
+  const result = schema.safeParse(expand(fields, [], fill), { error: wordIssue });
   if (result.success) return result.data;
   // A misspelt key also shows as a missing one, and the misspelling is the cause.
   const { issues } = result.error;

@@ -5,6 +5,7 @@ import type { Cancel, Clock } from "../clock.js";
 import type { Deliver } from "./destination.js";
 import { type CloseReason, ProtocolError } from "./protocol-error.js";
 import type { ReceivedMessage } from "./reassembler.js";
+import { SlotAllowance } from "./slot-allowance.js";
 
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 30_000;
@@ -29,18 +30,30 @@ export interface HomeOptions {
 export class Home {
   /** Ends the connection that now speaks for this home. */
   disconnect: ((reason: CloseReason) => void) | undefined;
+  /** Slots answered, and resent messages that were not delivered again. */
+  slots = 0;
+  repeats = 0;
+  private readonly allowance: SlotAllowance;
   private backlog: Waiting[] = [];
   private backlogBytes = 0;
   private readonly lastDelivered = new Map<Lane, { origin: string; sequence: number }>();
   private delivering = false;
+  private stopped = false;
   private cancelRetry: Cancel | undefined;
   private retryMs = FIRST_RETRY_MS;
 
-  constructor(readonly options: HomeOptions) {}
+  constructor(readonly options: HomeOptions) {
+    this.allowance = new SlotAllowance(options.clock);
+  }
 
   /** Messages received and not yet delivered. */
   get waiting(): number {
     return this.backlog.length;
+  }
+
+  countSlot(): void {
+    if (!this.allowance.take()) throw new ProtocolError("too-fast");
+    this.slots++;
   }
 
   /** Calls `confirm` once the destination has the message, unless the backlog is dropped first. */
@@ -65,13 +78,28 @@ export class Home {
     this.cancelRetry = undefined;
   }
 
+  /** Cuts the backoff short, for when the cause of the failure may have gone. */
+  retryNow(): void {
+    if (!this.cancelRetry) return;
+    this.cancelRetry();
+    this.cancelRetry = undefined;
+    void this.deliverBacklog();
+  }
+
+  /** Starts no further delivery. One that is under way is still confirmed. */
+  stopDelivering(): void {
+    this.stopped = true;
+  }
+
   private async deliverBacklog(): Promise<void> {
     if (this.delivering || this.cancelRetry) return;
     this.delivering = true;
     try {
       while (this.backlog.length > 0) {
         const head = this.backlog[0];
-        if (!this.wasDelivered(head.message)) await this.deliver(head.message);
+        if (this.wasDelivered(head.message)) this.repeats++;
+        else if (this.stopped) return;
+        else await this.deliver(head);
         if (this.backlog[0] !== head) continue;
         this.backlog.shift();
         this.backlogBytes -= head.message.payload.length + Buffer.byteLength(head.message.topic);
@@ -89,9 +117,10 @@ export class Home {
     return last?.origin === origin && sequence <= last.sequence;
   }
 
-  private async deliver(message: ReceivedMessage): Promise<void> {
-    const { lane, origin, sequence, topic, payload, retain } = message;
-    await this.options.deliver({ id: `${origin}-${sequence}`, topic, payload, retain });
+  private async deliver(head: Waiting): Promise<void> {
+    const { lane, origin, sequence, topic, payload, retain } = head.message;
+    const isWanted = (): boolean => this.backlog[0] === head && !this.stopped;
+    await this.options.deliver({ id: `${origin}-${sequence}`, topic, payload, retain }, isWanted);
     this.lastDelivered.set(lane, { origin, sequence });
     this.retryMs = FIRST_RETRY_MS;
   }
@@ -99,10 +128,7 @@ export class Home {
   private retryLater(error: unknown): void {
     this.options.onDeliveryError?.(error, this.retryMs);
     if (this.backlog.length === 0) return;
-    this.cancelRetry = this.options.clock.after(this.retryMs, () => {
-      this.cancelRetry = undefined;
-      void this.deliverBacklog();
-    });
+    this.cancelRetry = this.options.clock.after(this.retryMs, () => this.retryNow());
     this.retryMs = Math.min(2 * this.retryMs, LONGEST_RETRY_MS);
   }
 }

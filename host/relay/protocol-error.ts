@@ -8,6 +8,8 @@ export type DropReason =
   | "bad-tag"
   | "bad-frame"
   | "window-exceeded"
+  | "too-fast"
+  | "crowded-out"
   | "stalled";
 
 export type CloseReason = DropReason | "closed" | "replaced" | "revoked" | "shutdown";

@@ -68,12 +68,15 @@ export class Reassembler {
     } else {
       const topic = state?.topics.get(alias);
       if (!state || topic === undefined) throw new ProtocolError("bad-frame");
+      // Not from Node's pool, where a payload of one byte would keep a whole slab alive.
+      const payload = Buffer.allocUnsafeSlow(body.length);
+      body.copy(payload);
       this.onMessage({
         lane,
         origin: state.origin,
         sequence: state.nextSequence++,
         topic,
-        payload: Buffer.from(body),
+        payload,
         retain: kind === FrameKind.RetainedMessage,
       });
     }

@@ -39,6 +39,8 @@ export interface SessionOptions {
   /** Called once. The owner closes the socket. */
   onClose(reason: CloseReason, home: Home | undefined): void;
   onOnline?(home: Home): void;
+  /** Puts off reading a slot until every connection that is ready now has had its answer. */
+  defer?: (work: () => void) => void;
   /** The relay's handshake nonce. Only tests replace it. */
   nonce?: () => Buffer;
 }
@@ -53,6 +55,7 @@ export class Session {
   private readonly reader = new PartReader();
   private home: Home | undefined;
   private closed = false;
+  private lastAnswer = false;
   private records = 0;
   private answers = 0;
   /** The plaintexts of the slot being received, and of whole slots not yet read. */
@@ -70,13 +73,19 @@ export class Session {
   receive(chunk: Buffer): void {
     try {
       this.reader.write(chunk);
-      // Only now, so that reading one slot cannot delay the answer to the next in this chunk.
-      for (const plaintext of this.answered.splice(0)) this.receiver?.read(plaintext);
       this.watchForStall();
     } catch (error) {
-      if (!(error instanceof ProtocolError)) throw error;
-      this.close(error.reason);
+      this.fail(error);
     }
+    // Only now, so that reading one slot cannot delay the answer to the next.
+    if (this.answered.length === 0) return;
+    if (this.options.defer) this.options.defer(() => this.readAnswered());
+    else this.readAnswered();
+  }
+
+  /** For a shutdown: that answer confirms all that has been delivered. */
+  closeAfterNextAnswer(): void {
+    this.lastAnswer = true;
   }
 
   close(reason: CloseReason): void {
@@ -91,6 +100,19 @@ export class Session {
       this.home.disconnect = undefined;
     }
     this.options.onClose(reason, this.home);
+  }
+
+  private readAnswered(): void {
+    try {
+      for (const plaintext of this.answered.splice(0)) this.receiver?.read(plaintext);
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  private fail(error: unknown): void {
+    if (!(error instanceof ProtocolError)) throw error;
+    this.close(error.reason);
   }
 
   private watchForStall(): void {
@@ -161,8 +183,10 @@ export class Session {
     this.slot.push(plaintext);
     if (header & HEADER_MORE) return this.expectRecord(online);
 
+    online.home.countSlot();
     this.answered.push(...this.slot.splice(0));
     this.expectSlot(online);
     this.options.write(seal(online.keys.answerKey, this.answers++, 0, online.receiver.answer()));
+    if (this.lastAnswer) this.close("shutdown");
   }
 }

@@ -1,0 +1,25 @@
+import { once } from "node:events";
+import type { AddressInfo, Server } from "node:net";
+import { errorCode, errorMessage, RunError } from "../errors.js";
+import type { ListenAddress } from "./settings.js";
+
+/** Room for many gateways that all reconnect after a restart. */
+const BACKLOG = 4096;
+
+const PROBLEMS: Record<string, string> = {
+  EADDRINUSE: "the port is taken. Stop what holds it, or choose another.",
+  EACCES: "permission denied. Choose a port above 1023.",
+  EADDRNOTAVAIL: "this machine has no such address. Use 0.0.0.0 for all that it has.",
+  ENOTFOUND: "the name is not known. Use an address of this machine.",
+};
+
+/** Starts to listen, and gives the port. */
+export async function bind(server: Server, { host, port }: ListenAddress): Promise<number> {
+  try {
+    await once(server.listen({ host, port, backlog: BACKLOG }), "listening");
+  } catch (error) {
+    const problem = PROBLEMS[errorCode(error) ?? ""] ?? errorMessage(error);
+    throw new RunError(`Cannot listen on ${host} port ${port}: ${problem}`);
+  }
+  return (server.address() as AddressInfo).port;
+}

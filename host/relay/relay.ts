@@ -1,0 +1,153 @@
+/** A running relay: the listener, the homes' routes, and what an operator sees of them. */
+import { isDeepStrictEqual } from "node:util";
+import type { Clock } from "../clock.js";
+import { errorMessage } from "../errors.js";
+import type { Home } from "./home.js";
+import { Listener } from "./listener.js";
+import type { RelayLog } from "./log.js";
+import { type Monitor, type Pages, startMonitor, textPage } from "./monitor.js";
+import type { CloseReason } from "./protocol-error.js";
+import { Routes } from "./routes.js";
+import type { RelaySettings } from "./settings.js";
+
+/** The share of the shutdown's grace in which the messages that are out can be acknowledged. */
+const SETTLE_SHARE = 0.2;
+const FIXED_AT_START = ["listen", "health", "metrics", "maxHandshakes"] as const;
+const ORDINARY_CLOSES: CloseReason[] = ["closed", "replaced", "revoked", "shutdown"];
+
+export class Relay {
+  readonly routes: Routes;
+  readonly closes: Partial<Record<CloseReason, number>> = {};
+  readonly monitors: { health?: Monitor; metrics?: Monitor } = {};
+  configOk = true;
+  private readonly listener: Listener;
+  private settings: RelaySettings;
+  private stopping: Promise<void> | undefined;
+
+  private constructor(
+    private readonly atStart: RelaySettings,
+    readonly clock: Clock,
+    private readonly log: RelayLog,
+  ) {
+    this.settings = atStart;
+    this.routes = new Routes({ clock, log, logTopics: () => this.settings.logTopics });
+    this.listener = new Listener({
+      ...atStart.listen,
+      clock,
+      maxHandshakes: atStart.maxHandshakes,
+      findHome: (id) => this.routes.findHome(id),
+      onOnline: (home, peer) =>
+        log.limited("info", "gateway online", { home: home.options.name }, { peer }),
+      onClose: (reason, home, peer) => this.onClose(reason, home, peer),
+      onError: (error) => log.limited("error", "cannot accept", {}, { problem: error.message }),
+    });
+  }
+
+  static async start(settings: RelaySettings, clock: Clock, log: RelayLog): Promise<Relay> {
+    const relay = new Relay(settings, clock, log);
+    log.logger.level = settings.logLevel;
+    relay.routes.apply(settings.homes);
+    try {
+      await relay.startMonitors();
+      await relay.listener.start();
+    } catch (error) {
+      await relay.release();
+      throw error;
+    }
+    const { health, metrics } = relay.monitors;
+    const ports = { port: relay.port, healthPort: health?.port, metricsPort: metrics?.port };
+    log.logger.info({ ...settings.listen, ...ports, homes: settings.homes.length }, "listening");
+    return relay;
+  }
+
+  get port(): number {
+    return this.listener.port;
+  }
+
+  get handshakes(): number {
+    return this.listener.handshakes;
+  }
+
+  /** Goes on as before if the new settings cannot be read or used. */
+  async reload(read: () => Promise<RelaySettings>): Promise<void> {
+    const { logger } = this.log;
+    try {
+      const settings = await read();
+      if (this.stopping) return;
+      const changes = this.routes.apply(settings.homes);
+      this.settings = settings;
+      this.configOk = true;
+      logger.level = settings.logLevel;
+      logger.info({ homes: settings.homes.length, ...changes }, "config reloaded");
+      const keys = FIXED_AT_START.filter(
+        (key) => !isDeepStrictEqual(settings[key], this.atStart[key]),
+      );
+      if (keys.length > 0) logger.warn({ keys }, "restart needed");
+    } catch (error) {
+      this.configOk = false;
+      logger.error({ problem: errorMessage(error) }, "config refused, keeping the old one");
+    }
+  }
+
+  /**
+   * Starts no new delivery, lets those that are out finish, and closes each connection after an
+   * answer that confirms them. The waits are fixed: closing an idle home early would mark it as idle.
+   */
+  stop(): Promise<void> {
+    return (this.stopping ??= this.drain());
+  }
+
+  /** Cuts a shutdown short, or stops without one. Unconfirmed deliveries will be repeated. */
+  async stopNow(): Promise<void> {
+    await Promise.all([this.stop(), this.listener.close()]);
+  }
+
+  private async drain(): Promise<void> {
+    const { clock, listener } = this;
+    const graceMs = this.settings.shutdownGraceMs;
+    this.log.logger.info({ graceMs }, "stopping");
+    for (const { home } of this.routes.byName.values()) home.stopDelivering();
+    const timers = [
+      clock.after(graceMs * SETTLE_SHARE, () => listener.closeAfterNextAnswers()),
+      clock.after(graceMs, () => void listener.close()),
+    ];
+    await listener.stopAccepting();
+    for (const cancel of timers) cancel();
+    await this.release();
+    this.log.logger.info("stopped");
+  }
+
+  private async release(): Promise<void> {
+    const { health, metrics } = this.monitors;
+    await Promise.all([this.routes.close(), health?.close(), metrics?.close()]);
+    this.log.endPeriod();
+  }
+
+  private async startMonitors(): Promise<void> {
+    const { health, metrics } = this.settings;
+    // The destination plays no part, or a load balancer would show its state on the gateways' links.
+    const pages: Pages = {
+      "/healthz": () => (this.stopping ? textPage(503, "stopping") : textPage(200, "ok")),
+    };
+    if (metrics) {
+      const { metricsPage } = await import("./metrics.js");
+      const withMetrics = { ...pages, "/metrics": () => metricsPage(this) };
+      this.monitors.metrics = await startMonitor(metrics, withMetrics);
+    }
+    if (health && (health.port === 0 || !isDeepStrictEqual(health, metrics))) {
+      this.monitors.health = await startMonitor(health, pages);
+    }
+  }
+
+  private onClose(reason: CloseReason, home: Home | undefined, peer: string | undefined): void {
+    this.closes[reason] = (this.closes[reason] ?? 0) + 1;
+    const ordinary = ORDINARY_CLOSES.includes(reason);
+    if (home) {
+      const subject = { home: home.options.name, reason };
+      this.log.limited(ordinary ? "info" : "warn", "gateway offline", subject, { peer });
+    } else {
+      // A load balancer's check connects and leaves every few seconds.
+      this.log.limited(ordinary ? "debug" : "warn", "connection dropped", { reason }, { peer });
+    }
+  }
+}
