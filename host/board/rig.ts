@@ -3,6 +3,7 @@
  * relay. The demo, the firmware replay, the audit and the tests all run on it.
  */
 import { randomBytes } from "node:crypto";
+import { ORIGIN_BYTES } from "../../src/core/frame.js";
 import { KEY_BYTES } from "../../src/core/protocol.js";
 import { GatewayState } from "../../src/core/status.js";
 import type { BoardConfig } from "../../src/core/stored-settings.js";
@@ -45,7 +46,8 @@ export interface RigOptions {
   /** The relay's destination. A rejection is retried. */
   onDelivery?: (delivery: Delivery) => void | Promise<void>;
   onWire?: (event: WireEvent) => void;
-  /** These four let tests change the firmware and inject faults. */
+  /** The rest let tests fix the nonces and origins, change the firmware and inject faults. */
+  entropy?: { gateway(length: number): Buffer; relay(): Buffer };
   bytecode?: Uint8Array;
   config?: Partial<BoardConfig>;
   wrapNetwork?: (network: Network, clock: VirtualClock) => Network;
@@ -54,7 +56,7 @@ export interface RigOptions {
 
 export class Rig {
   readonly clock = new VirtualClock();
-  readonly store = new MemoryStore();
+  readonly store: MemoryStore;
   readonly key: Buffer;
   /** The slot whose records are next or were last sent. It is −1 until the first has begun. */
   slot = -1;
@@ -68,6 +70,7 @@ export class Rig {
 
   private constructor(private readonly options: RigOptions) {
     this.key = options.key ?? randomBytes(KEY_BYTES);
+    this.store = new MemoryStore(options.entropy?.gateway(ORIGIN_BYTES));
     this.home = this.newHome();
   }
 
@@ -170,15 +173,17 @@ export class Rig {
     const findHome = (wanted: string): Home | undefined => (wanted === id ? this.home : undefined);
     if (options.loopback)
       this.listener = await listen({ host: LOOPBACK, port: 0, clock, findHome });
-    const direct = options.loopback ? lockstepNetwork(clock) : memoryNetwork(clock, { findHome });
+    const direct = options.loopback
+      ? lockstepNetwork(clock)
+      : memoryNetwork(clock, { findHome, nonce: options.entropy?.relay });
     const network = options.wrapNetwork?.(direct, clock) ?? direct;
     return options.onWire ? tapNetwork(network, clock, options.onWire) : network;
   }
 
   /** Only a slot's draw asks for four bytes. */
   private randomBytes(length: number): Uint8Array {
-    const { random } = this.options;
-    if (length !== DRAW_BYTES || !random) return randomBytes(length);
+    const { random, entropy } = this.options;
+    if (length !== DRAW_BYTES || !random) return (entropy?.gateway ?? randomBytes)(length);
     return this.slot < 0 ? new Uint8Array(length) : random.bytes(length);
   }
 }
