@@ -1,11 +1,13 @@
 /** A new plan for a person: what it hides, and what it costs beside a constant rate. */
+import { MAX_SLOT_BYTES } from "../../src/core/protocol.js";
+import { shortestSlotMs } from "../../src/core/schedule.js";
 import { InputError } from "../errors.js";
 import { boardProblems } from "../plan/fit.js";
 import { optimize } from "../plan/optimize.js";
 import { largestSize, type Plan, type Prediction } from "../plan/plan.js";
 import { DEFAULT_MAX_DELAY_MS } from "../plan/presets.js";
-import type { PlanRequest } from "../plan/request.js";
-import type { Traffic } from "../trace/traffic.js";
+import { outgrowsBoard, type PlanRequest, termsOf } from "../plan/request.js";
+import type { Profile, Traffic } from "../trace/traffic.js";
 import { formatBytes, formatDuration, formatNumber } from "../units.js";
 import { alignColumns } from "./output.js";
 import { privacyLines, TIMES_EXPOSED } from "./verify-summary.js";
@@ -32,11 +34,12 @@ interface Rival {
   plan?: Plan;
 }
 
-function delayLimitMs(request: PlanRequest, { predicted, slotMs }: Plan): number | undefined {
-  if (request.efficiency || request.bytesPerMonth) return undefined;
-  if (request.mechanism?.endsWith("-pad")) return undefined;
-  const predictedMs = (predicted.meanDelaySlots ?? 0) * slotMs;
-  return request.maxDelayMs ?? Math.max(DEFAULT_MAX_DELAY_MS, predictedMs);
+function asksForDelay({ efficiency, bytesPerMonth, maxDelayMs, mechanism }: PlanRequest): boolean {
+  return maxDelayMs !== undefined || !(efficiency || bytesPerMonth || mechanism?.endsWith("-pad"));
+}
+
+function meanDelayMs({ predicted, slotMs }: Plan): number {
+  return (predicted.meanDelaySlots ?? 0) * slotMs;
 }
 
 /** A constant rate that is held to the same cost, or the same delay, as the plan was. */
@@ -45,10 +48,12 @@ export async function constantRival(
   request: PlanRequest,
   plan: Plan,
 ): Promise<Rival> {
-  const { ideal, maxSize, sizeStep } = request;
-  const maxDelayMs = delayLimitMs(request, plan);
-  const spend = maxDelayMs ? { maxDelayMs } : { bytesPerMonth: plan.predicted.bytesPerMonth };
-  const alike = maxDelayMs ? "delay" : "cost";
+  const { ideal, sizeStep } = request;
+  const { maxSize } = termsOf(traffic.profile, request).limits;
+  const { maxDelayMs = DEFAULT_MAX_DELAY_MS } = request;
+  const alike = asksForDelay(request) && meanDelayMs(plan) <= maxDelayMs ? "delay" : "cost";
+  const spend =
+    alike === "delay" ? { maxDelayMs } : { bytesPerMonth: plan.predicted.bytesPerMonth };
   try {
     const constant = { mechanism: "pst-constant", ideal, maxSize, sizeStep, ...spend } as const;
     return { alike, plan: await optimize(traffic, constant) };
@@ -96,21 +101,37 @@ export function optimizeSummary(plan: Plan, rival: Rival): string[] {
   ];
 }
 
-export function planWarnings(plan: Plan, request: PlanRequest): string[] {
-  const warnings = boardProblems(plan).map((problem) => `A board cannot run this plan. ${problem}`);
+function boardWarnings(plan: Plan, profile: Profile): string[] {
+  const problems = boardProblems(plan);
+  if (
+    problems.length === 0 ||
+    !outgrowsBoard(profile) ||
+    plan.slotMs < shortestSlotMs(MAX_SLOT_BYTES)
+  )
+    return problems;
+  return [
+    `The traffic outgrows the ${formatBytes(MAX_SLOT_BYTES)} that it can send in a slot. Try ` +
+      `--slot ${shortestSlotMs(MAX_SLOT_BYTES)}ms, or leave the busiest devices out with --device.`,
+  ];
+}
+
+export function planWarnings(plan: Plan, profile: Profile, request: PlanRequest): string[] {
+  const warnings = boardWarnings(plan, profile).map(
+    (problem) => `A board cannot run this plan. ${problem}`,
+  );
   if (plan.privacy.epsTiming === Infinity) warnings.push(TIMES_EXPOSED);
-  const delayMs = (plan.predicted.meanDelaySlots ?? 0) * plan.slotMs;
-  const limitMs = delayLimitMs(request, plan);
-  if (limitMs === undefined && delayMs > LONG_DELAY_MS) {
+  const delayMs = meanDelayMs(plan);
+  const wait = `Messages will wait ${formatDuration(delayMs)} on average`;
+  if (
+    asksForDelay(request) &&
+    delayMs > (request.maxDelayMs ?? DEFAULT_MAX_DELAY_MS) * (1 + 1e-9)
+  ) {
     warnings.push(
-      `Messages will wait ${formatDuration(delayMs)} on average. ` +
-        "To see what less would cost, ask for it with --max-delay.",
+      `${wait}: no budget buys the default of ${formatDuration(DEFAULT_MAX_DELAY_MS)}. ` +
+        "Ask for another with --max-delay. A shorter --slot carries bursts faster.",
     );
-  } else if (!request.maxDelayMs && limitMs !== undefined && limitMs > DEFAULT_MAX_DELAY_MS) {
-    warnings.push(
-      `The default mean delay of ${formatDuration(DEFAULT_MAX_DELAY_MS)} is out of reach. ` +
-        "A shorter --slot or a larger --max-size carries bursts faster.",
-    );
+  } else if (!asksForDelay(request) && delayMs > LONG_DELAY_MS) {
+    warnings.push(`${wait}. To see what less would cost, ask for it with --max-delay.`);
   }
   return warnings;
 }

@@ -30,7 +30,7 @@ async function run(paths: string[], flags: OptimizeFlags): Promise<void> {
   const { constantRival, optimizeSummary, planWarnings } = await import("./optimize-summary.js");
   if (flags.json) printJson(plan);
   else printLines(optimizeSummary(plan, await constantRival(traffic, request, plan)));
-  planWarnings(plan, request).forEach(warn);
+  planWarnings(plan, traffic.profile, request).forEach(warn);
   if (flags.json) return;
   note(
     flags.output === undefined ? "\nAdd -o FILE to keep this plan." : `\nWrote ${flags.output}.`,

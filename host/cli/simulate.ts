@@ -1,6 +1,5 @@
 import { randomBytes } from "node:crypto";
 import { type Command, Option } from "commander";
-import { InputError } from "../errors.js";
 import { count, examples } from "./arguments.js";
 import { printJson, printLines, warn, withProgress } from "./output.js";
 import { addTraceOptions, loadTraffic, type TraceFlags } from "./trace-options.js";
@@ -15,9 +14,6 @@ interface SimulateFlags extends TraceFlags {
 
 async function run(planPath: string, paths: string[], flags: SimulateFlags): Promise<void> {
   const { target, slots, seed = randomBytes(4).toString("hex") } = flags;
-  if (target === "firmware" && flags.ideal) {
-    throw new InputError("The firmware always has framing and headers. Leave out --ideal.");
-  }
   const { readPlan } = await import("../plan/plan-file.js");
   const { describeFalseClaim, verify } = await import("../plan/certificate.js");
   const { simulate } = await import("../plan/simulate.js");
@@ -27,7 +23,12 @@ async function run(planPath: string, paths: string[], flags: SimulateFlags): Pro
   const traffic = await loadTraffic(paths, { ...flags, slot: plan.slotMs });
   const ideal = target === "host" && (flags.ideal ?? plan.ideal ?? false);
   const result = await withProgress("Simulating", (progress) =>
-    simulate(plan, traffic, { slots, seed, ideal, progress }),
+    simulate(
+      plan,
+      traffic,
+      { target, slots, seed, ideal: flags.ideal, progress },
+      () => import("../evaluate/firmware-replay.js"),
+    ),
   );
   const { simulateSummary, simulationReport } = await import("./simulate-summary.js");
   const report = simulationReport(plan, result, { target, seed, ideal });

@@ -7,9 +7,12 @@ import { type Delays, forecastDelays } from "./forecast.js";
 import type { Goal } from "./goal.js";
 import type { TableMechanism } from "./mechanism-names.js";
 import { fitShaper, ifAffordable } from "./mechanisms.js";
-import { type Score, scoreShaper, splitSeries } from "./memory/holdout.js";
+import { replaysFor, type Score, scoreShaper, splitSeries } from "./memory/holdout.js";
 import type { Shaper } from "./plan.js";
 import { policyOf, stationaryQueue } from "./policy-table.js";
+
+/** A search scores dozens of candidates, so a long trace is replayed only once or twice. */
+const REPLAYED_SLOTS = 500_000;
 
 /** What all the candidates for one request share. */
 export interface Evidence {
@@ -50,13 +53,13 @@ export class Candidate {
     const { halves } = this.evidence;
     if (!halves) return undefined;
     const [trial] = ifAffordable(() => this.fit(halves.seen, this.goal));
-    return trial && scoreShaper(trial, halves.unseen, this.goal.ideal);
+    return trial && this.replayed(trial, halves.unseen);
   });
 
   /** The shaper replayed on the trace that it was fitted on. */
   readonly fitted = once((): Score | undefined => {
     const { series } = this.evidence.traffic;
-    return series && scoreShaper(this.shaper(), series, this.goal.ideal);
+    return series && this.replayed(this.shaper(), series);
   });
 
   /** The best evidence that a trace gives. A profile gives none. */
@@ -81,5 +84,10 @@ export class Candidate {
 
   meanDelaySlots(): number {
     return (this.score() ?? this.forecast()).meanDelaySlots;
+  }
+
+  private replayed(shaper: Shaper, series: SlotSeries): Score {
+    const replays = Math.min(replaysFor(series), Math.ceil(REPLAYED_SLOTS / series.slotCount));
+    return scoreShaper(shaper, series, this.goal.ideal, replays);
   }
 }

@@ -25,7 +25,7 @@ const PIVOT_TOLERANCE = 1e-10;
 const LEAST_EPS = 1e-6;
 
 /** Levels of a staircase: the idle class, then the low and the high step of the busy ones. */
-type Levels = [idle: number, low: number, high: number];
+type Levels = Record<"idle" | "low" | "high", number>;
 
 interface Variable {
   /** The column that it adds to, or what stands in the basis in place of one. */
@@ -40,8 +40,8 @@ function levelsOf({ epsSize, epsTiming }: Privacy): Levels[] {
   const timing = ratio(epsTiming / 2);
   const size = Math.max(ratio(epsSize), timing * timing);
   return [
-    [1, timing, timing === 0 ? 0 : timing / size],
-    [timing, size, 1],
+    { idle: 1, low: timing, high: timing === 0 ? 0 : timing / size },
+    { idle: timing, low: size, high: 1 },
   ];
 }
 
@@ -61,27 +61,31 @@ function entering(
   const { classProbabilities: shares, wireBytes, wireBytesPerSlot } = limits;
   const budgetPrice = prices[shares.length];
   const staircases = levelsOf(limits.privacy);
-  const reducedCost = (i: number, symbol: number): number =>
-    costs[i][symbol] - prices[i] - (budgetPrice * shares[i] * wireBytes[symbol]) / wireBytesPerSlot;
-  let best: { symbol: number; levels: Levels } | undefined;
+  const reduced = new Float64Array(shares.length);
+  let best: { symbol: number; steps: number[] } | undefined;
   let least = Math.min(-tolerance, -budgetPrice);
   for (let symbol = 0; symbol < wireBytes.length; symbol++) {
-    let [gains, losses] = [0, 0];
-    for (let i = 1; i < shares.length; i++) {
-      const reduced = reducedCost(i, symbol);
-      if (reduced < 0) gains += reduced;
-      else losses += reduced;
+    const toll = (budgetPrice * wireBytes[symbol]) / wireBytesPerSlot;
+    let gains = 0;
+    let losses = 0;
+    for (let i = 0; i < shares.length; i++) {
+      reduced[i] = costs[i][symbol] - prices[i] - toll * shares[i];
+      if (i === 0) continue;
+      if (reduced[i] < 0) gains += reduced[i];
+      else losses += reduced[i];
     }
-    for (const levels of staircases) {
-      if (limits.silentWhenIdle && symbol > 0 && levels[0] > 0) continue;
-      const total = levels[0] * reducedCost(0, symbol) + levels[1] * losses + levels[2] * gains;
-      if (total < least) [least, best] = [total, { symbol, levels }];
+    for (const { idle, low, high } of staircases) {
+      const total = idle * reduced[0] + low * losses + high * gains;
+      if (total >= least || (limits.silentWhenIdle && symbol > 0 && idle > 0)) continue;
+      least = total;
+      best = {
+        symbol,
+        steps: shares.map((_, i) => (i === 0 ? idle : reduced[i] < 0 ? high : low)),
+      };
     }
   }
-  if (!best) return budgetPrice > tolerance ? slack(shares.length) : undefined;
-  const { symbol, levels } = best;
-  const steps = shares.map((_, i) => levels[i === 0 ? 0 : reducedCost(i, symbol) < 0 ? 2 : 1]);
-  return staircase(costs, limits, symbol, steps);
+  if (best) return staircase(costs, limits, best.symbol, best.steps);
+  return budgetPrice > tolerance ? slack(shares.length) : undefined;
 }
 
 function staircase(

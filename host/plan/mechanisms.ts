@@ -2,7 +2,7 @@
 import type { Progress } from "../progress.js";
 import type { Traffic } from "../trace/traffic.js";
 import { InputError } from "../errors.js";
-import { type Arrivals, arrivalsOf, meanOutput } from "./arrivals.js";
+import { arrivalsOf, meanOutput } from "./arrivals.js";
 import { wireBytes } from "./costs.js";
 import { constantPolicy, padPolicy } from "./fixed-policies.js";
 import { type Goal, OverBudget } from "./goal.js";
@@ -11,7 +11,7 @@ import { fitMemoryShaper } from "./memory/fit.js";
 import type { Privacy, Shaper } from "./plan.js";
 import { shaperOf } from "./policy-table.js";
 import type { Policy } from "./queue-model.js";
-import { searchChannel, searchSizes } from "./search.js";
+import { type Problem, searchChannel, searchSizes } from "./search.js";
 
 /** PST and PPS are DPS at fixed values of ε. */
 function privacyOf(mechanism: TableMechanism, asked: Privacy): Privacy {
@@ -29,29 +29,26 @@ export function ifAffordable<T>(fit: () => T): T[] {
   }
 }
 
-function queueingPolicy(mechanism: TableMechanism, arrivals: Arrivals, goal: Goal): Policy {
-  const silentWhenIdle = mechanism.startsWith("pps");
+function queueingPolicy(mechanism: TableMechanism, problem: Problem): Policy {
+  const { arrivals, goal, silentWhenIdle } = problem;
   if (mechanism.endsWith("-constant")) return constantPolicy(arrivals, goal, silentWhenIdle);
-  const problem = { arrivals, goal, silentWhenIdle };
   if (mechanism !== "dps-free") return searchChannel(problem);
-  return searchSizes(
-    problem,
-    ifAffordable(() => searchChannel(problem)),
-  );
+  const withInputSizes = ifAffordable(() => searchChannel(problem));
+  return searchSizes(problem, withInputSizes);
 }
 
-function policyFor(mechanism: TableMechanism, arrivals: Arrivals, goal: Goal): Policy {
+function policyFor(mechanism: TableMechanism, problem: Problem): Policy {
+  const { arrivals, goal } = problem;
   const pad = padPolicy(arrivals, goal);
   const padCost = pad ? meanOutput(arrivals, pad, (size) => wireBytes(size, goal.ideal)) : Infinity;
   // Nothing beats an empty queue, and more bytes would buy nothing.
   if (pad && padCost <= goal.wireBytesPerSlot * (1 + 1e-12)) return pad;
   if (mechanism.endsWith("-pad")) throw new OverBudget(padCost);
   try {
-    return queueingPolicy(mechanism, arrivals, goal);
+    return queueingPolicy(mechanism, problem);
   } catch (error) {
-    throw error instanceof OverBudget && padCost < error.leastWireBytes
-      ? new OverBudget(padCost)
-      : error;
+    if (!(error instanceof OverBudget)) throw error;
+    throw new OverBudget(Math.min(padCost, error.leastWireBytes));
   }
 }
 
@@ -81,5 +78,8 @@ export function fitShaper(
   progress?.(0);
   const own = { ...goal, privacy: privacyOf(mechanism, goal.privacy) };
   const arrivals = arrivalsOf(traffic, own);
-  return shaperOf(arrivals, own, policyFor(mechanism, arrivals, own));
+  const silentWhenIdle = mechanism.startsWith("pps");
+  const effort = traffic.series ? "quick" : "thorough";
+  const policy = policyFor(mechanism, { arrivals, goal: own, silentWhenIdle, effort });
+  return shaperOf(arrivals, own, policy);
 }

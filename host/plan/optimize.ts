@@ -1,19 +1,20 @@
 /** From traffic and a request to a certified plan. */
 import type { Progress } from "../progress.js";
 import type { Traffic } from "../trace/traffic.js";
+import { meanOffer } from "./arrivals.js";
 import { type Candidate, type Evidence, evidenceOf } from "./candidate.js";
 import { isWithin } from "./certificate.js";
+import { queuedBytes } from "./costs.js";
 import { OverBudget } from "./goal.js";
 import { leastCost, TooSlow } from "./least-cost.js";
 import { leastDelay } from "./least-delay.js";
 import type { TableMechanism } from "./mechanism-names.js";
 import type { Plan } from "./plan.js";
 import { planOf } from "./predict.js";
+import { FALLBACK_SPEND } from "./presets.js";
 import { overBudget, tooSlow } from "./refusals.js";
 import { type PlanRequest, type Terms, termsOf } from "./request.js";
 
-/** Where the default delay is out of reach, the plan gets this many times the least there is. */
-const DEFAULT_DELAY_STRETCH = 1.5;
 const TYPICAL_WORK_MS = 2500;
 
 /** Simplest first. Each mechanism pads alone where the budget allows, so the pad forms are in. */
@@ -35,11 +36,16 @@ function choose(evidence: Evidence, terms: Terms, request: PlanRequest): Candida
     return leastCost({ evidence, limits, ...target }, mechanisms);
   } catch (error) {
     if (!(error instanceof TooSlow)) throw error;
-    const { slotMs } = evidence.traffic.profile;
-    if (request.maxDelayMs)
-      throw tooSlow(request.maxDelayMs, error.leastDelaySlots * slotMs, terms);
-    const delaySlots = DEFAULT_DELAY_STRETCH * error.leastDelaySlots;
-    return leastCost({ evidence, limits, delaySlots }, mechanisms);
+    const { profile } = evidence.traffic;
+    if (request.maxDelayMs) {
+      throw tooSlow(request.maxDelayMs, error.leastDelaySlots * profile.slotMs, terms);
+    }
+    const { offeredBytes, messages } = meanOffer(profile);
+    const queued = queuedBytes(offeredBytes, messages, limits.ideal);
+    return leastDelay(evidence, mechanisms, {
+      ...limits,
+      wireBytesPerSlot: queued * FALLBACK_SPEND,
+    });
   }
 }
 

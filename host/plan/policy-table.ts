@@ -7,7 +7,7 @@ import type { Goal } from "./goal.js";
 import type { Shaper } from "./plan.js";
 import { type Policy, QueueModel } from "./queue-model.js";
 import { roundChannel } from "./rounding.js";
-import { meanQueue } from "./spitzer.js";
+import { type Increments, meanQueue } from "./spitzer.js";
 
 /** A symbol that no class draws this often is the solver's rounding. */
 const LEAST_CHANCE = 0.25 / WEIGHT_TOTAL;
@@ -60,8 +60,7 @@ export function shaperOf(arrivals: Arrivals, goal: Goal, found: Policy): Shaper 
   }
 }
 
-/** E[Q] on independent slots: by FFT, or where that is too large by ever finer quadrature. */
-export function stationaryQueue(arrivals: Arrivals, policy: Policy): number {
+export function incrementsOf(arrivals: Arrivals, policy: Policy): Increments {
   const increments = new Map<number, number>();
   arrivals.classes.forEach((each, i) => {
     for (const { queued, probability } of each.arrivals) {
@@ -72,7 +71,12 @@ export function stationaryQueue(arrivals: Arrivals, policy: Policy): number {
       });
     }
   });
-  const exact = meanQueue(increments);
+  return increments;
+}
+
+/** E[Q] on independent slots: by FFT, or where that is too large by ever finer quadrature. */
+export function stationaryQueue(arrivals: Arrivals, policy: Policy): number {
+  const exact = meanQueue(incrementsOf(arrivals, policy));
   if (exact !== undefined) return exact;
   let estimate = Infinity;
   for (let step = 0.01; step > 0.001; step /= 2) {

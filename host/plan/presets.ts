@@ -12,3 +12,6 @@ export const DEFAULT_PRESET: PresetName = "balanced";
 
 /** What is asked for when neither an efficiency, a budget nor a delay is. */
 export const DEFAULT_MAX_DELAY_MS = 5000;
+
+/** Where no cost buys the default delay, a plan may send this many times the queued bytes. */
+export const FALLBACK_SPEND = 4;

@@ -23,7 +23,7 @@ export interface Evaluation {
   gradient(): number[][];
 }
 
-const MOST_ARRIVALS_PER_CLASS = 40;
+const MOST_ARRIVALS_PER_CLASS = 16;
 /** Each circle is four times nearer to 1 than the last. Beyond these, the drift counts as zero. */
 const CIRCLES = 14;
 

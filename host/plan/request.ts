@@ -3,7 +3,7 @@ import { MAX_SLOT_BYTES } from "../../src/core/protocol.js";
 import { InputError } from "../errors.js";
 import type { Profile } from "../trace/traffic.js";
 import { meanOffer } from "./arrivals.js";
-import { slotsPerMonth } from "./costs.js";
+import { queuedBytes, slotsPerMonth } from "./costs.js";
 import { largestBoardSize } from "./fit.js";
 import type { Goal } from "./goal.js";
 import { type Mechanism, MECHANISMS } from "./mechanism-names.js";
@@ -29,7 +29,7 @@ export interface PlanRequest {
   maxDelayMs?: number;
   /** Plans in the paper's model, where framing and headers cost nothing. */
   ideal?: boolean;
-  /** The most bytes that a slot may send. By default what a board can. */
+  /** The most bytes that a slot may send. By default what a board can, if that carries the traffic. */
   maxSize?: number;
   /** Keeps every size a multiple of this. */
   sizeStep?: number;
@@ -48,6 +48,7 @@ export interface Terms {
 type Rule = [flag: string, expected: string, holds: (value: number) => boolean];
 
 const LARGEST_SIZE = 2 ** 30;
+const FULL_LOAD = 0.95;
 const isEps = (value: number): boolean => value >= 0;
 const isAmount = (value: number): boolean => value > 0 && value < Infinity;
 const isSize = (value: number): boolean =>
@@ -108,14 +109,27 @@ function privacyOf(request: PlanRequest, windowSlots: number): Privacy {
   return { epsSize: epsSize / windowSlots, epsTiming: epsTiming / windowSlots };
 }
 
-function maxSizeOf({ slotMs, sizes }: Profile, request: PlanRequest): number {
+/** Whether a board could keep up with this traffic at all. */
+export function outgrowsBoard(profile: Profile): boolean {
+  const { offeredBytes, messages } = meanOffer(profile);
+  return queuedBytes(offeredBytes, messages) >= FULL_LOAD * boardSize(profile);
+}
+
+function boardSize({ slotMs }: Profile): number {
+  return largestBoardSize(slotMs) || MAX_SLOT_BYTES;
+}
+
+function maxSizeOf(profile: Profile, request: PlanRequest): number {
   if (request.maxSize !== undefined) return request.maxSize;
   // Padding alone has no choice of sizes.
   if (request.mechanism?.endsWith("-pad")) return LARGEST_SIZE;
-  const onBoard = largestBoardSize(slotMs) || MAX_SLOT_BYTES;
-  if (!request.ideal) return onBoard;
-
-  return Math.min(LARGEST_SIZE, Math.max(onBoard, sizes[sizes.length - 1]));
+  if (!request.ideal && !outgrowsBoard(profile)) return boardSize(profile);
+  const largest = queuedBytes(
+    profile.sizes.at(-1) ?? 0,
+    profile.messages?.at(-1) ?? 1,
+    request.ideal,
+  );
+  return Math.min(LARGEST_SIZE, Math.max(boardSize(profile), Math.ceil(largest)));
 }
 
 function targetOf(profile: Profile, request: PlanRequest): Terms["target"] {

@@ -12,19 +12,21 @@ import { allowedSize, type Goal, OverBudget } from "./goal.js";
 import { type Policy, QueueModel } from "./queue-model.js";
 import type { Channel } from "./rounding.js";
 
-/** Many starts are tried on a rough model, and the best few are finished on a fine one. */
+/** Many starts are tried on a rough model, and the best few are finished on a finer one. */
 const ROUGH = { step: 0.03, tolerance: 1e-3 };
-const FINE = { step: 0.006, tolerance: 2e-5 };
-const RANDOM_STARTS = 16;
-const FINALISTS = 3;
+const EFFORTS = {
+  thorough: { randomStarts: 16, finalists: 3, step: 0.006, tolerance: 2e-5, refinements: 8 },
+  quick: { randomStarts: 2, finalists: 1, ...ROUGH, refinements: 3 },
+};
 const FINALIST_MARGIN = 1.03;
 const GRID_RATIO = 1.2;
-const MOST_REFINEMENTS = 8;
 
 export interface Problem {
   arrivals: Arrivals;
   goal: Goal;
-  silentWhenIdle?: boolean;
+  silentWhenIdle: boolean;
+  /** A trace's slots are not independent, so the last digits of its E[Q] are not worth having. */
+  effort: keyof typeof EFFORTS;
 }
 
 function ascending(sizes: number[]): number[] {
@@ -87,7 +89,7 @@ function starts(problem: Problem, sizes: number[], limits: ChannelLimits): Chann
   const reach = Math.max(...arrivals.classes.map(({ largest }) => largest));
   const shortfall = (offset: number, power: number, emphasis: number[] = []): Channel =>
     vertexOf((surplus, i) => (emphasis[i] ?? 1) * Math.max(surplus + offset, 0) ** power);
-  const drawn = Array.from({ length: RANDOM_STARTS }, () => {
+  const drawn = Array.from({ length: EFFORTS[problem.effort].randomStarts }, () => {
     const emphasis = arrivals.classes.map(() => 30 ** random.uniform());
     return shortfall(reach * random.uniform() ** 3, 1 + random.uniform(), emphasis);
   });
@@ -109,7 +111,7 @@ function finalists(problem: Problem, sizes: number[]): Solution[] {
   return found
     .filter(({ queueBytes }, i) => i === 0 || queueBytes > found[i - 1].queueBytes * (1 + 1e-6))
     .filter(({ queueBytes }, i) => i === 0 || queueBytes <= found[0].queueBytes * FINALIST_MARGIN)
-    .slice(0, FINALISTS);
+    .slice(0, EFFORTS[problem.effort].finalists);
 }
 
 /** The same policy over other `sizes`, which must hold all that it uses. */
@@ -129,11 +131,10 @@ function inputSizes({ arrivals, goal }: Problem): number[] {
 
 export function searchChannel(problem: Problem): Solution {
   const sizes = inputSizes(problem);
-  const model = new QueueModel(problem.arrivals, sizes[sizes.length - 1], FINE.step);
+  const { step, tolerance } = EFFORTS[problem.effort];
+  const model = new QueueModel(problem.arrivals, sizes[sizes.length - 1], step);
   const limits = limitsOf(problem, sizes);
-  return best(
-    finalists(problem, sizes).map((each) => descend(model, limits, each, FINE.tolerance)),
-  );
+  return best(finalists(problem, sizes).map((each) => descend(model, limits, each, tolerance)));
 }
 
 /** A geometric ladder, with the sizes at which the queue or the cost has a corner. */
@@ -164,14 +165,20 @@ function sizesAround(policy: Policy, goal: Goal, top: number): number[] {
 export function searchSizes(problem: Problem, rivals: Policy[]): Solution {
   const coarse = coarseSizes(problem);
   const top = coarse[coarse.length - 1];
-  const model = new QueueModel(problem.arrivals, top, FINE.step);
+  const { step, tolerance, refinements } = EFFORTS[problem.effort];
+  const model = new QueueModel(problem.arrivals, top, step);
   const refine = (start: Policy): Solution => {
     let solution = { ...start, queueBytes: Infinity };
-    for (let round = 0; round < MOST_REFINEMENTS; round++) {
+    for (let round = 0; round < refinements; round++) {
       const sizes = ascending([...coarse, ...sizesAround(solution, problem.goal, top)]);
       const before = solution.queueBytes;
-      solution = descend(model, limitsOf(problem, sizes), overSizes(solution, sizes), 1e-4);
-      if (solution.queueBytes >= before * (1 - 1e-4)) break;
+      solution = descend(
+        model,
+        limitsOf(problem, sizes),
+        overSizes(solution, sizes),
+        5 * tolerance,
+      );
+      if (solution.queueBytes >= before * (1 - 5 * tolerance)) break;
     }
     return solution;
   };

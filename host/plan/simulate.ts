@@ -1,4 +1,4 @@
-/** Gives a plan its slots: a trace's own, or draws from a profile. */
+/** Runs a plan over slots: a trace's own, or draws from a profile. */
 import { InputError } from "../errors.js";
 import type { Progress } from "../progress.js";
 import { RandomStream } from "../random.js";
@@ -7,18 +7,20 @@ import { sliceSeries } from "../trace/slots.js";
 import type { SlotSeries, Traffic } from "../trace/traffic.js";
 import { formatDuration, formatNumber } from "../units.js";
 import type { Plan } from "./plan.js";
-import { replay, type ReplayResult } from "./replay.js";
+import { replay, type ReplayOptions, type ReplayResult } from "./replay.js";
 
-const DEFAULT_SLOTS = 1_000_000;
+const DRAWN_SLOTS = { host: 1_000_000, firmware: 20_000 };
 /** Each takes 20 bytes of memory. */
 const MOST_BUSY_SLOTS = 20_000_000;
 
 export interface SimulationOptions {
-  /** A trace is cut or repeated to this length. By default its own, or a million for a profile. */
+  /** The host's quick replay, by default, or the firmware's bytecode in its VM. */
+  target?: keyof typeof DRAWN_SLOTS;
+  /** A trace is cut or repeated to this length. By default it runs once. */
   slots?: number;
   /** The same seed gives the same run. By default a fresh one. */
   seed?: number | string;
-  /** Counts no framing or headers. By default as the plan was made. */
+  /** Counts no framing or headers. By default as the plan was made; never on the firmware. */
   ideal?: boolean;
   progress?: Progress;
 }
@@ -39,10 +41,10 @@ function repeated(series: SlotSeries, slotCount: number): SlotSeries {
   return sliceSeries(lapped, 0, slotCount);
 }
 
-export function slotsFor(
+function slotsFor(
   plan: Plan,
   { profile, series }: Traffic,
-  { slots = series?.slotCount ?? DEFAULT_SLOTS, seed }: SimulationOptions,
+  { target = "host", slots = series?.slotCount ?? DRAWN_SLOTS[target], seed }: SimulationOptions,
 ): SlotSeries {
   if (profile.slotMs !== plan.slotMs) {
     throw new InputError(
@@ -62,13 +64,27 @@ export function slotsFor(
   return drawSeries(profile, slots, new RandomStream(seed === undefined ? seed : `${seed} slots`));
 }
 
-/** Runs a plan over traffic on the host. */
-export function simulate(
+/** The firmware's VM lies above this folder, so the caller hands it in. */
+type FirmwareLoader = () => Promise<{
+  replayOnFirmware(plan: Plan, series: SlotSeries, options: ReplayOptions): Promise<ReplayResult>;
+}>;
+
+export async function simulate(
   plan: Plan,
   traffic: Traffic,
-  options: SimulationOptions = {},
-): ReplayResult {
-  const { seed, ideal = plan.ideal, progress } = options;
+  options: SimulationOptions,
+  loadFirmware: FirmwareLoader,
+): Promise<ReplayResult> {
+  const { target = "host", seed, progress } = options;
+  if (!Object.hasOwn(DRAWN_SLOTS, target)) {
+    throw new InputError(`There is no --target "${target}". Choose host or firmware.`);
+  }
+  if (target === "firmware" && options.ideal) {
+    throw new InputError("The firmware always has framing and headers. Leave out --ideal.");
+  }
+  const series = slotsFor(plan, traffic, options);
   const random = new RandomStream(seed);
-  return replay(plan, slotsFor(plan, traffic, options), { ideal, random, progress });
+  return target === "host"
+    ? replay(plan, series, { ideal: options.ideal ?? plan.ideal, random, progress })
+    : (await loadFirmware()).replayOnFirmware(plan, series, { random, progress });
 }

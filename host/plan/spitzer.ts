@@ -39,7 +39,7 @@ function expectation(walk: Omit<Walk, "growth">, value: (step: number) => number
   return walk.steps.reduce((sum, step, i) => sum + walk.chances[i] * value(step), 0);
 }
 
-/** Newton's method falls steadily to the root from above, as (φ(e^s) − 1)/s is convex. */
+/** Newton's method falls steadily to the root from above, as log φ(e^s) is convex. */
 function growthOf(walk: Omit<Walk, "growth">): number {
   let s = walk.steps.reduce(
     (least, step, i) => (step > 0 ? Math.min(least, -Math.log(walk.chances[i]) / step) : least),
@@ -48,7 +48,7 @@ function growthOf(walk: Omit<Walk, "growth">): number {
   for (;;) {
     const excess = expectation(walk, (step) => Math.expm1(s * step));
     const slope = expectation(walk, (step) => step * Math.exp(s * step));
-    const next = s - excess / (slope - excess / s);
+    const next = s - (Math.log1p(excess) * (1 + excess)) / slope;
     if (!(next < s * (1 - 1e-15))) return s;
     s = next;
   }
