@@ -10,16 +10,21 @@ import { guardMs, LATE_LIMIT_MS } from "./core/schedule.js";
 import { OFFERED_MASK } from "./core/status.js";
 import type { BoardConfig } from "./core/stored-settings.js";
 import { Stream } from "./core/stream.js";
+import { Inputs } from "./inputs.js";
 import { Link } from "./link.js";
 import { memory, randomBits, randomBytes } from "./platform.js";
+import { beginQuiet, endQuiet } from "./quiet.js";
 import { onSocketEvent } from "./socket.js";
 
 /** After this many slots without a sync, half a message no longer holds up the board's events. */
 const BRIDGE_PATIENCE_SLOTS = 10;
+/** In a long slot, how often to ask whether to stop. */
+const STOP_CHECK_MS = 1000;
 
 export class Gateway {
   readonly stream: Stream<Buffer>;
   readonly link: Link;
+  readonly inputs: Inputs;
   /** 0 while no table is running. */
   slotMs = 0;
   largestSize = 0;
@@ -35,7 +40,15 @@ export class Gateway {
   constructor(config: BoardConfig) {
     const origin = randomBytes(ORIGIN_BYTES);
     const queue = new ByteQueue(memory, config.queueBytes);
-    this.stream = new Stream(queue, new Outbox(memory, origin, []), origin.getAt(0, "u32") >>> 2);
+    const inputs = config.inputs ?? [];
+    const topics = inputs.map((input) => ({
+      name: Buffer.from(input.topic),
+      retain: input.retain,
+    }));
+    const outbox = new Outbox(memory, origin, topics);
+    this.stream = new Stream(queue, outbox, origin.getAt(0, "u32") >>> 2);
+    // Unlike JavaScript, DeviceScript binds a method as it is read.
+    this.inputs = new Inputs(inputs, this.offerEvent);
     const link = new Link(config, this.stream);
     onSocketEvent((event, data) => link.onSocketEvent(event, data));
     this.link = link;
@@ -55,12 +68,12 @@ export class Gateway {
   }
 
   /** An event from the board's own inputs. It counts whether or not there is room. */
-  offerEvent(topic: number, payload: Buffer): void {
+  private offerEvent(topic: number, payload: Buffer): void {
     this.offered += offeredBytes(payload.length);
     if (!this.stream.outbox.add(topic, payload)) this.refusedEvents++;
   }
 
-  /** Shapes with `table` until `shouldStop`, which is asked after each slot. */
+  /** Shapes with `table` until `shouldStop`, which is asked between slots and within long ones. */
   async run(table: PackedTable, shouldStop: () => boolean): Promise<void> {
     const { stream, link } = this;
     const sampler = new Sampler(table);
@@ -70,9 +83,15 @@ export class Gateway {
     const guard = guardMs(this.largestSize);
 
     for (let deadline = ds.millis() + slotMs; !shouldStop(); deadline += slotMs) {
+      endQuiet();
       link.maintain();
       this.closesAt = deadline - guard;
+      while (this.closesAt - ds.millis() > STOP_CHECK_MS && !shouldStop()) {
+        await ds.sleep(STOP_CHECK_MS);
+      }
+      if (this.closesAt - ds.millis() > STOP_CHECK_MS) break;
       await ds.sleep(Math.max(0, this.closesAt - ds.millis()));
+      beginQuiet(deadline);
 
       const overdue = ds.millis() - deadline - LATE_LIMIT_MS;
       if (overdue > 0) {
@@ -91,6 +110,7 @@ export class Gateway {
       stream.admitEvents();
       if (!(await link.send(size, deadline))) this.missedSlots++;
     }
+    endQuiet();
     this.slotMs = 0;
   }
 }

@@ -20,6 +20,8 @@ import {
 } from "./socket.js";
 
 const REPLY_TIMEOUT_MS = 10_000;
+/** A board connects in a task that cannot be cancelled, and later attempts queue up behind it. */
+const OPEN_TIMEOUT_MS = 45_000;
 const FIRST_RETRY_MS = 500;
 const LONGEST_RETRY_MS = 30_000;
 
@@ -34,7 +36,8 @@ export class Link {
   private reply: Buffer;
   private replyLength = 0;
   private repliesOwed = 0;
-  private waitingSince = 0;
+  private giveUpAt = 0;
+  private helloSent = false;
   private retryAt = 0;
   private retryMs = FIRST_RETRY_MS;
 
@@ -49,7 +52,7 @@ export class Link {
     if (this.state === GatewayState.Offline) {
       if (now >= this.retryAt) this.connect();
     } else if (
-      (this.repliesOwed > 0 && now > this.waitingSince + REPLY_TIMEOUT_MS) ||
+      (this.repliesOwed > 0 && now > this.giveUpAt) ||
       this.connection.recordsSent >= MAX_RECORDS_PER_CONNECTION
     ) {
       this.disconnect();
@@ -75,12 +78,12 @@ export class Link {
     }
     this.records = records;
 
-    const result = await sendAt(deadline, records);
+    const result = await sendAt(deadline, records, this.config.tickMs ?? 0);
     if (result === SendResult.Failed) this.disconnect();
     if (result === SendResult.Sent && records.length > 0) {
       connection.recordsSent += records.length;
       stream.sent(epoch, used, restartPending);
-      if (this.repliesOwed++ === 0) this.waitingSince = deadline;
+      if (this.repliesOwed++ === 0) this.giveUpAt = deadline + REPLY_TIMEOUT_MS;
       this.realBytes += used;
       this.sentBytes += size;
     }
@@ -90,8 +93,16 @@ export class Link {
 
   onSocketEvent(event: SocketEvent, data: Buffer): void {
     if (event === "data") this.receive(data);
-    else if (event !== "open" || this.state !== GatewayState.Connecting) this.disconnect();
-    else if (!writeSocket(this.connection.hello)) this.disconnect();
+    else if (event !== "open" || !this.onOpen()) this.disconnect();
+  }
+
+  disconnect(): void {
+    if (this.state === GatewayState.Offline) return;
+    closeSocket();
+    this.dropRecords();
+    this.state = GatewayState.Offline;
+    this.retryAt = ds.millis() + this.retryMs;
+    this.retryMs = Math.min(2 * this.retryMs, LONGEST_RETRY_MS);
   }
 
   private connect(): void {
@@ -101,16 +112,16 @@ export class Link {
     this.state = GatewayState.Connecting;
     this.expect(WELCOME_BYTES);
     this.repliesOwed = 1;
-    this.waitingSince = ds.millis();
+    this.helloSent = false;
+    this.giveUpAt = ds.millis() + OPEN_TIMEOUT_MS;
   }
 
-  private disconnect(): void {
-    if (this.state === GatewayState.Offline) return;
-    closeSocket();
-    this.dropRecords();
-    this.state = GatewayState.Offline;
-    this.retryAt = ds.millis() + this.retryMs;
-    this.retryMs = Math.min(2 * this.retryMs, LONGEST_RETRY_MS);
+  /** A second "open" means that the first was of an attempt which had been given up. */
+  private onOpen(): boolean {
+    if (this.state !== GatewayState.Connecting || this.helloSent) return false;
+    this.helloSent = true;
+    this.giveUpAt = ds.millis() + REPLY_TIMEOUT_MS;
+    return writeSocket(this.connection.hello);
   }
 
   /** Empties the list in place, as a sleeping `sendAt` may hold it. */
@@ -133,7 +144,7 @@ export class Link {
       if (this.replyLength < reply.length) return;
       this.replyLength = 0;
       this.repliesOwed--;
-      this.waitingSince = ds.millis();
+      this.giveUpAt = ds.millis() + REPLY_TIMEOUT_MS;
       const good =
         this.state === GatewayState.Online ? this.onAnswer(reply) : this.onWelcome(reply);
       if (!good) this.disconnect();

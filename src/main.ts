@@ -1,24 +1,38 @@
 import * as ds from "@devicescript/core";
-import { startServer } from "@devicescript/server";
 import { Gateway } from "./gateway.js";
-import { HushgateServer } from "./service.js";
+import { endQuiet } from "./quiet.js";
+import { loadEvents, reboot, rebootIsDue } from "./reboot.js";
+import { Service } from "./service.js";
 import { readSettings } from "./settings.js";
 
 const IDLE_POLL_MS = 100;
 
-const server = new HushgateServer();
-startServer(server);
+const service = new Service();
+let configDigest = "";
 
-let configDigest: string | undefined;
-while (true) {
-  server.reloadWanted = false;
-  const settings = await readSettings();
-  server.tableHash = settings?.tableHash;
-  if (settings) {
-    if (!server.gateway) server.gateway = new Gateway(settings.config);
-    else if (settings.configDigest !== configDigest) ds.restart();
-    configDigest = settings.configDigest;
-    await server.gateway.run(settings.table, () => server.reloadWanted);
-  }
-  while (!server.reloadWanted) await ds.sleep(IDLE_POLL_MS);
+function shouldStop(): boolean {
+  return service.reloadWanted || rebootIsDue();
 }
+
+/** Takes up the stored settings, and shapes with them until there is a reason to stop. */
+async function runSettings(): Promise<void> {
+  service.reloadWanted = false;
+  const settings = await readSettings();
+  if (settings && !service.gateway) {
+    configDigest = settings.configDigest;
+    service.gateway = new Gateway(settings.config);
+    await loadEvents(service.gateway.stream.outbox, configDigest);
+    service.gateway.inputs.start();
+  } else if (settings && settings.configDigest !== configDigest) {
+    service.gateway.link.disconnect();
+    ds.restart();
+  }
+  service.report(settings && Buffer.from(configDigest, "hex").concat(settings.tableHash));
+  if (settings) await service.gateway.run(settings.table, shouldStop);
+  while (!shouldStop()) await ds.sleep(IDLE_POLL_MS);
+}
+
+endQuiet();
+while (!rebootIsDue()) await runSettings();
+service.gateway?.link.disconnect();
+await reboot(service.gateway?.stream.outbox, configDigest);

@@ -1,58 +1,127 @@
-/** The Jacdac service of services/hushgate.md. A command's fields arrive as one array. */
+/**
+ * The Jacdac service of services/hushgate.md, on the runtime's own calls. `@devicescript/server`
+ * announces from a timer that knows nothing of deadlines, and queues replies until memory runs out.
+ */
 import * as ds from "@devicescript/core";
-import { Server } from "@devicescript/server";
-import { FIRMWARE_VERSION, GatewayState } from "./core/status.js";
+import { FIRMWARE_VERSION, GatewayCommand, GatewayState } from "./core/status.js";
 import type { Gateway } from "./gateway.js";
+import { showState } from "./light.js";
+import { setSimulatedPin } from "./pins.js";
+import { rest } from "./quiet.js";
 
-export class HushgateServer extends Server {
+type Servers = typeof ds & {
+  _onServerPacket(packet: ds.Packet): Promise<void>;
+  _serverSend(serviceIndex: number, packet: ds.Packet): Promise<void>;
+};
+
+const CONTROL_INDEX = 0;
+const SERVICE_INDEX = 1;
+const ANNOUNCE_INTERVAL_MS = 500;
+/** An announcement's count of restarts rises to this and stays there. */
+const STEADY_COUNT = 15;
+const MOST_WAITING_REPLIES = 4;
+const PUSH_DATA_OFFSET = 8;
+
+const spec = ds.Hushgate.spec;
+const syncReport = spec.lookup("sync").response;
+
+export class Service {
   gateway: Gateway | undefined;
-  /** Of the running table, if there is one. */
-  tableHash: Buffer | undefined;
   reloadWanted = false;
+  private hashes: Buffer | undefined;
+  private started = false;
+  private waitingReplies = 0;
 
-  constructor() {
-    super(ds.Hushgate.spec);
+  /**
+   * Takes the running config's hash and table's, if there are any. The service appears with the
+   * first call, so a host never takes a board that is still starting for one without settings.
+   */
+  report(hashes: Buffer | undefined): void {
+    this.hashes = hashes;
+    if (this.started) return;
+    this.started = true;
+    (ds as Servers)._onServerPacket = this.onCommand;
+    this.announce.start();
   }
 
-  sync(fields: number[]): number[] {
+  private state(): GatewayState {
+    return this.gateway && this.hashes ? this.gateway.link.state : GatewayState.Unconfigured;
+  }
+
+  private async announce(): Promise<void> {
+    const report = ds.Control.spec.lookup("announce").response;
+    for (let count = 1; ; count = Math.min(count + 1, STEADY_COUNT)) {
+      const packet = report.encode([count, 0, 0, spec.classIdentifier]);
+      await (ds as Servers)._serverSend(CONTROL_INDEX, packet);
+      await showState(this.state());
+      await rest(ANNOUNCE_INTERVAL_MS);
+    }
+  }
+
+  private async onCommand(packet: ds.Packet): Promise<void> {
+    if (packet.serviceIndex !== SERVICE_INDEX) return;
+    const command = packet.serviceCommand;
+    const fields = packet.payload;
+    if (command === GatewayCommand.Push) {
+      this.gateway?.stream.push(
+        fields.getAt(0, "u32"),
+        fields.getAt(4, "u16"),
+        fields.getAt(6, "u16"),
+        fields.slice(PUSH_DATA_OFFSET),
+      );
+    } else if (this.waitingReplies < MOST_WAITING_REPLIES && fields.length >= 4) {
+      const reply = command === GatewayCommand.Sync ? this.sync(fields) : this.act(command, fields);
+      if (!reply) return;
+      this.waitingReplies++;
+      await (ds as Servers)._serverSend(SERVICE_INDEX, reply);
+      this.waitingReplies--;
+    }
+  }
+
+  private sync(fields: Buffer): ds.Packet {
     const gateway = this.gateway;
-    if (!gateway) return [fields[0], 0, 0, 0, 0, 0, 0];
-    gateway.announce(fields[1], fields[2]);
+    const token = fields.getAt(0, "u32");
+    if (!gateway) return syncReport.encode([token, 0, 0, 0, 0, 0, 0]);
+    gateway.announce(fields.getAt(4, "u32"), fields.getAt(8, "u32"));
     const stream = gateway.stream;
-    return [
-      fields[0],
+    return syncReport.encode([
+      token,
       stream.epoch,
       stream.received,
       stream.confirmed,
       gateway.largestSize,
       gateway.slotMs,
       Math.max(0, gateway.closesAt - ds.millis()),
-    ];
+    ]);
   }
 
-  push(fields: [number, number, number, Buffer]): void {
-    this.gateway?.stream.push(fields[0], fields[1], fields[2], fields[3]);
-  }
-
-  reload(token: number): number {
+  private act(command: number, fields: Buffer): ds.Packet | undefined {
+    const token = fields.getAt(0, "u32");
+    if (command === GatewayCommand.Status) return this.status(token);
+    if (command === GatewayCommand.SetPin) setSimulatedPin(fields[0], fields[1]);
+    if (command !== GatewayCommand.Reload) return undefined;
     this.reloadWanted = true;
-    return token;
+    return spec.lookup("reload").response.encode(token);
   }
 
-  status(token: number): (number | Buffer)[] {
+  private status(token: number): ds.Packet {
     const gateway = this.gateway;
-    return [
-      token,
-      gateway && this.tableHash ? gateway.link.state : GatewayState.Unconfigured,
-      FIRMWARE_VERSION,
-      gateway?.stream.queue.length ?? 0,
-      gateway?.slots ?? 0,
-      gateway?.missedSlots ?? 0,
-      gateway?.refusedEvents ?? 0,
-      gateway?.link.connections ?? 0,
-      gateway?.link.realBytes ?? 0,
-      gateway?.link.sentBytes ?? 0,
-      this.tableHash ?? Buffer.alloc(0),
-    ];
+    return spec
+      .lookup("status")
+      .response.encode([
+        token,
+        this.state(),
+        FIRMWARE_VERSION,
+        gateway?.stream.queue.length ?? 0,
+        gateway?.slots ?? 0,
+        gateway?.missedSlots ?? 0,
+        gateway?.refusedEvents ?? 0,
+        gateway?.link.connections ?? 0,
+        gateway?.link.realBytes ?? 0,
+        gateway?.link.sentBytes ?? 0,
+        Math.floor(ds.millis() / 1000),
+        gateway?.inputs.missing() ?? 0,
+        this.hashes ?? Buffer.alloc(0),
+      ]);
   }
 }

@@ -1,6 +1,4 @@
 /** Reads what `deploy` stored. Anything missing or damaged gives nothing, so the gateway stays silent. */
-import * as ds from "@devicescript/core";
-import { settings } from "@devicescript/settings";
 import { holdsAt, readU16 } from "./core/bytes.js";
 import { PackedTable } from "./core/packed-table.js";
 import { KEY_BYTES } from "./core/protocol.js";
@@ -15,10 +13,12 @@ import {
   INDEX_DIGEST_OFFSET,
   INDEX_KEY,
   INDEX_TABLE_LENGTH_OFFSET,
+  MAX_CONFIG_BYTES,
   SETTINGS_VERSION,
 } from "./core/stored-settings.js";
 import { MAX_TABLE_BYTES, TABLE_CHECKSUM_BYTES } from "./core/table.js";
 import { sha256 } from "./platform.js";
+import { readValue } from "./store.js";
 
 export interface Settings {
   config: BoardConfig;
@@ -30,16 +30,6 @@ export interface Settings {
 /** Every table is read into this one buffer, as the heap cannot be compacted. */
 const tableBytes = Buffer.alloc(MAX_TABLE_BYTES);
 
-async function readSetting(key: string): Promise<Buffer> {
-  const report = await ds.actionReport(
-    settings,
-    "get",
-    async () => await settings.get(key),
-    (packet) => packet.decode()[0] === key,
-  );
-  return report.decode()[1] ?? Buffer.alloc(0);
-}
-
 async function readPart(
   bank: number,
   part: "config" | "table",
@@ -47,20 +37,22 @@ async function readPart(
   length: number,
 ): Promise<void> {
   for (let chunk = 0; chunk * CHUNK_BYTES < length; chunk++) {
-    const bytes = await readSetting(chunkKey(bank, part, chunk));
+    const bytes = await readValue(chunkKey(bank, part, chunk));
     target.blitAt(chunk * CHUNK_BYTES, bytes, 0, bytes.length);
   }
 }
 
 /** Overwrites the table of the settings that it gave before. */
 export async function readSettings(): Promise<Settings | undefined> {
-  const index = await readSetting(INDEX_KEY);
+  const index = await readValue(INDEX_KEY);
   if (index.length !== INDEX_BYTES || index[0] !== SETTINGS_VERSION) return undefined;
   const bank = index[INDEX_BANK_OFFSET];
 
-  const configBytes = Buffer.alloc(readU16(index, INDEX_CONFIG_LENGTH_OFFSET));
-  await readPart(bank, "config", configBytes, configBytes.length);
-  const configDigest = sha256(configBytes);
+  const configLength = readU16(index, INDEX_CONFIG_LENGTH_OFFSET);
+  if (configLength > MAX_CONFIG_BYTES) return undefined;
+  const configBytes = Buffer.alloc(configLength);
+  await readPart(bank, "config", configBytes, configLength);
+  const configDigest = sha256(configBytes).slice(0, INDEX_DIGEST_BYTES);
   if (!holdsAt(index, INDEX_DIGEST_OFFSET, configDigest, INDEX_DIGEST_BYTES)) return undefined;
   const config: BoardConfig = JSON.parse(configBytes.toString());
   if (config.key?.length !== 2 * KEY_BYTES) return undefined;

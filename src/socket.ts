@@ -14,6 +14,8 @@ type Sockets = typeof ds & {
   _socketOnEvent(event: SocketEvent, data: Buffer): void;
 };
 
+const TICK_SLACK_MS = 2;
+
 export enum SendResult {
   Sent,
   Late,
@@ -44,12 +46,23 @@ export function writeSocket(data: Buffer): boolean {
 /**
  * Writes `records` at `deadline`, or not at all. Even a function call allocates, so there is none
  * after the sleep: a garbage collection there would tie the send time to the slot's traffic.
+ *
+ * A chip wakes a sleeper on its next tick, or sooner if a frame comes, as one does when a sensor
+ * fires. So the last tick is spent in `sleep(0)`, which updates the clock and handles no frames.
  */
-export async function sendAt(deadline: number, records: Buffer[]): Promise<SendResult> {
-  await ds.sleep(Math.max(0, deadline - ds.millis()));
+export async function sendAt(
+  deadline: number,
+  records: Buffer[],
+  tickMs: number,
+): Promise<SendResult> {
+  const spins = tickMs > 0 && records.length > 0;
+  await ds.sleep(Math.max(0, deadline - ds.millis() - (spins ? tickMs + TICK_SLACK_MS : 0)));
+  while (spins && ds.millis() < deadline) await ds.sleep(0);
   if (ds.millis() > deadline + LATE_LIMIT_MS) return SendResult.Late;
   for (let i = 0; i < records.length; i++) {
     if ((ds as Sockets)._socketWrite(records[i]) !== 0) return SendResult.Failed;
   }
+  // A write only queues, for a task that on a single core runs once this one rests.
+  if (spins) await ds.sleep(TICK_SLACK_MS);
   return SendResult.Sent;
 }

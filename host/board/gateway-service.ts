@@ -1,15 +1,11 @@
 /** The host's side of services/hushgate.md. */
-import type { GatewayState } from "../../src/core/status.js";
+import { MAX_INPUTS } from "../../src/core/input.js";
+import { GatewayCommand, type GatewayState } from "../../src/core/status.js";
 import type { Board } from "./board.js";
 
 export const GATEWAY_SERVICE = 0x1a7e6b35;
 
-export enum GatewayCommand {
-  Sync = 0x80,
-  Push = 0x81,
-  Reload = 0x82,
-  Status = 0x83,
-}
+export { GatewayCommand };
 
 export interface SyncReport {
   token: number;
@@ -25,8 +21,12 @@ export interface BoardStatus {
   state: GatewayState;
   firmwareVersion: number;
   queuedBytes: number;
-  /** Empty while no table is running. */
+  /** Both are empty while no table is running. */
   tableHash: string;
+  configHash: string;
+  uptimeSeconds: number;
+  /** The positions in the config of the inputs whose pin or sensor is not there. */
+  missingInputs: number[];
   slots: number;
   missedSlots: number;
   refusedEvents: number;
@@ -69,9 +69,15 @@ export function decodeStatus(data: Buffer): BoardStatus {
     connections: data.readUInt32LE(20),
     realBytes: data.readDoubleLE(24),
     sentBytes: data.readDoubleLE(32),
-    tableHash: data.toString("hex", 40),
+    uptimeSeconds: data.readUInt32LE(40),
+    missingInputs: [...Array(MAX_INPUTS).keys()].filter((input) => data[44] & (1 << input)),
+    configHash: data.toString("hex", 48, 56),
+    tableHash: data.toString("hex", 56),
   };
 }
+
+/** The service is gone while the firmware starts, and for seconds around its planned reboot. */
+const PATIENCE = { timeoutMs: 12_000 };
 
 let lastToken = 0;
 
@@ -82,6 +88,7 @@ function ask(board: Board, command: GatewayCommand): Promise<Buffer> {
     command,
     encodeWords(token),
     (reply) => reply.readUInt32LE(0) === token,
+    PATIENCE,
   );
 }
 
@@ -89,7 +96,12 @@ export async function readStatus(board: Board): Promise<BoardStatus> {
   return decodeStatus(await ask(board, GatewayCommand.Status));
 }
 
-/** The firmware reads its settings again once the current slot has ended. */
+/** The firmware reads its settings again within a second. */
 export async function requestReload(board: Board): Promise<void> {
   await ask(board, GatewayCommand.Reload);
+}
+
+/** Does nothing on a real board. */
+export function setSimulatedPin(board: Board, pin: number, level: 0 | 1): void {
+  board.send(GATEWAY_SERVICE, GatewayCommand.SetPin, Buffer.from([pin, level, 0, 0]));
 }

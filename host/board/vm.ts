@@ -49,7 +49,8 @@ declare const WebAssembly: {
   Instance: new (module: object, imports: object) => { exports: VmExports };
 };
 
-const FLASH_BYTES = 128 * 1024;
+/** As on an ESP32. A sixteenth of it holds the settings, so less would not take two tables. */
+const FLASH_BYTES = 256 * 1024;
 const FRAME_HEADER_BYTES = 12;
 const SOCKET_NOT_OPEN = -10;
 

@@ -2,6 +2,7 @@
  * How a board's settings lie in DeviceScript's key-value store. There are two banks. A deploy fills
  * the one not in use and then writes the index, so a loss of power leaves all old or all new.
  */
+import type { InputConfig } from "./input.js";
 
 export const SETTINGS_VERSION = 1;
 
@@ -17,6 +18,12 @@ export const INDEX_BYTES = INDEX_DIGEST_OFFSET + INDEX_DIGEST_BYTES;
 /** Key + 1 + value may be 232 bytes at most: reading a longer setting aborts the VM. */
 export const CHUNK_BYTES = 216;
 
+/**
+ * The store has 16 KiB, and each value takes 24 bytes more. This leaves room for two full banks and
+ * for the events that are kept over a reboot.
+ */
+export const MAX_CONFIG_BYTES = 7 * CHUNK_BYTES;
+
 export function chunkKey(bank: number, part: "config" | "table", chunk: number): string {
   return `hg${bank}${part === "config" ? "c" : "t"}${chunk}`;
 }
@@ -28,4 +35,7 @@ export interface BoardConfig {
   /** The pre-shared key, in hex. */
   key: string;
   queueBytes: number;
+  /** The period of the runtime's main loop, on a chip that has one. */
+  tickMs?: number;
+  inputs?: InputConfig[];
 }

@@ -1,0 +1,53 @@
+/** Turns the readings of one of the board's inputs into the payloads of its events. */
+
+export const MAX_INPUTS = 8;
+export const MAX_INPUT_TOPIC_BYTES = 100;
+
+export enum InputKind {
+  /** "ON" or "OFF", at the start and at each change. */
+  State = 0,
+  /** "PRESS" each time it turns on. */
+  Press = 1,
+  /** A number with one decimal, at the start and once it has moved far enough. */
+  Level = 2,
+}
+
+export interface InputConfig {
+  topic: string;
+  retain: boolean;
+  kind: InputKind;
+  /** A GPIO, with its pull: 1 up, −1 down, 0 none. */
+  pin?: number;
+  pull?: number;
+  /** Or a class of Jacdac service. */
+  service?: number;
+  /** A reading of 0 means on. */
+  inverted?: boolean;
+  /** For a level: the raw reading of 100 units, the least change in tenths, and how often to look. */
+  perHundred?: number;
+  change?: number;
+  everyMs?: number;
+}
+
+export class Input {
+  private last: number | undefined;
+
+  constructor(readonly config: InputConfig) {}
+
+  /** The payload of the event that this raw reading causes, if it causes one. */
+  observe(reading: number): string | undefined {
+    const { config, last } = this;
+    if (config.kind === InputKind.Level) {
+      const tenths = Math.round((reading / (config.perHundred ?? 100)) * 1000);
+      if (last !== undefined && Math.abs(tenths - last) < (config.change ?? 1)) return undefined;
+      this.last = tenths;
+      const size = Math.abs(tenths);
+      return `${tenths < 0 ? "-" : ""}${Math.floor(size / 10)}.${size % 10}`;
+    }
+    const state = (reading === 0) === (config.inverted === true) ? 1 : 0;
+    if (state === last) return undefined;
+    this.last = state;
+    if (config.kind === InputKind.State) return state === 1 ? "ON" : "OFF";
+    return state === 1 && last !== undefined ? "PRESS" : undefined;
+  }
+}
