@@ -11,6 +11,12 @@ export interface FrameLink {
   close(): Promise<void>;
 }
 
+/** A link in real time, which can die. */
+export interface LiveLink extends FrameLink {
+  /** Resolves with the cause once the board is gone for good. It never rejects. */
+  readonly lost: Promise<Error>;
+}
+
 export interface ServiceAddress {
   device: bigint;
   index: number;
@@ -24,6 +30,16 @@ export interface Packet extends ServiceAddress {
 const FRAME_HEADER_BYTES = 12;
 const PACKET_HEADER_BYTES = 4;
 const FLAG_COMMAND = 1;
+export const FLAG_ACK_REQUESTED = 2;
+export const FLAG_BROADCAST = 4;
+
+/** The control service, which every device has. Its first command announces the others. */
+export const CONTROL_INDEX = 0;
+export const ANNOUNCE = 0;
+export const PIPE_INDEX = 0x3e;
+/** An acknowledgement comes from this index, with the checksum of the frame as its command. */
+export const ACK_INDEX = 0x3f;
+export const GET_REGISTER = 0x1000;
 
 const CRC_TABLE = Uint16Array.from({ length: 256 }, (_, byte) => {
   let crc = byte << 8;
@@ -44,11 +60,12 @@ export function commandFrame(
   { device, index }: ServiceAddress,
   command: number,
   data: Buffer,
+  flags = 0,
 ): Buffer {
   const size = PACKET_HEADER_BYTES + padded(data.length);
   const frame = Buffer.allocUnsafe(FRAME_HEADER_BYTES + size).fill(0);
   frame[2] = size;
-  frame[3] = FLAG_COMMAND;
+  frame[3] = FLAG_COMMAND | flags;
   frame.writeBigUInt64LE(device, 4);
   frame[FRAME_HEADER_BYTES] = data.length;
   frame[FRAME_HEADER_BYTES + 1] = index;
