@@ -1,9 +1,15 @@
 /** One of the bridge's two connections to the home broker, made again whenever it ends. */
 import { Socket } from "node:net";
-import type { IConnackPacket, IPublishPacket, MqttClient } from "mqtt";
+import type {
+  IClientSubscribeOptions,
+  IConnackPacket,
+  IPublishPacket,
+  ISubscriptionGrant,
+  MqttClient,
+} from "mqtt";
 import { type BrokerOptions, connectBroker, describeBrokerError } from "../broker.js";
 import type { SourceConfig } from "../config/gateway-config.js";
-import { errorCode } from "../errors.js";
+import { errorCode, errorMessage } from "../errors.js";
 
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 5000;
@@ -17,18 +23,13 @@ const PUBACK = 0x40;
 /** mqtt.js sends no PUBACK for a message whose handler reports an error, and reads on. */
 const WITHHELD = new Error("The acknowledgement is sent later.");
 
-/**
- * Tried in this order. "bridge" is MQTT 3.1.1 with the top bit of the version set: an extension,
- * first made by Mosquitto, that keeps the retain flag on live messages as MQTT 5 can.
- */
-export type Dialect = "5" | "bridge" | "3.1.1";
+export type MqttVersion = NonNullable<SourceConfig["mqttVersion"]>;
 
 interface ConnectionOptions {
   source: SourceConfig;
-  dialects: Dialect[];
   client: BrokerOptions;
   /** If it fails, the connection is made again. */
-  onConnect(client: MqttClient, connack: IConnackPacket, dialect: Dialect): Promise<void>;
+  onConnect(client: MqttClient, connack: IConnackPacket, version: MqttVersion): Promise<unknown>;
   onReady(): void;
   /** `acknowledge` does nothing for QoS 0, or once that message's connection has ended. */
   onMessage(packet: IPublishPacket, acknowledge: () => void): void;
@@ -45,7 +46,7 @@ export class BrokerConnection {
 
   /** Throws an InputError if the address or the CA file is bad. */
   constructor(private readonly options: ConnectionOptions) {
-    this.client = this.connect(0);
+    this.client = this.connect();
   }
 
   /** Ends the connection once what was written has gone, so that the broker redelivers the rest. */
@@ -65,33 +66,28 @@ export class BrokerConnection {
     client.end(true);
   }
 
-  private connect(attempt: number): MqttClient {
-    const { source, dialects } = this.options;
-    const dialect = dialects[attempt];
+  private connect(version = this.options.source.mqttVersion ?? "5"): MqttClient {
+    const { source } = this.options;
     const client = connectBroker(source.url, {
       ...this.options.client,
-      ...(dialect !== "5" && { properties: undefined }),
+      ...(version !== "5" && { properties: undefined }),
       username: source.username,
       password: source.password,
       caFile: source.caFile,
-      protocolVersion: dialect === "5" ? 5 : 4,
+      protocolVersion: version === "5" ? 5 : 4,
       connectTimeout: CONNECT_TIMEOUT_MS,
       keepalive: KEEPALIVE_SECONDS,
       reconnectPeriod: 0,
       resubscribe: false,
-      manualConnect: true,
     });
     let failure: unknown;
-    client.on("packetsend", (packet) => {
-      if (packet.cmd === "connect") Object.assign(packet, { bridgeMode: dialect === "bridge" });
-    });
     client.handleMessage = (packet, done) => {
       this.options.onMessage(packet, () => acknowledge(client, packet));
       done(packet.qos === 0 ? undefined : WITHHELD);
     };
     client.on("error", (error) => (failure ??= error));
     client.on("connect", (connack) => {
-      this.options.onConnect(client, connack, dialect).then(
+      this.options.onConnect(client, connack, version).then(
         () => {
           if (!client.connected) return;
           this.ready = client;
@@ -108,25 +104,24 @@ export class BrokerConnection {
       this.ready = undefined;
       if (this.stopped) return;
       client.end(true);
-      const refusedDialect = WRONG_VERSION.includes(errorCode(failure) ?? "");
-      if (refusedDialect && attempt + 1 < dialects.length) this.retry(attempt + 1, 0);
+      const refusedVersion = WRONG_VERSION.includes(errorCode(failure) ?? "");
+      if (refusedVersion && version === "5" && !source.mqttVersion) this.retry(0, "3.1.1");
       else this.fail(failure ?? new Error("it closed the connection. Its log may say why."));
     });
-    client.connect();
     if (client.stream instanceof Socket) client.stream.setNoDelay();
     return client;
   }
 
   private fail(failure: unknown): void {
     this.options.onDown(describeBrokerError(this.options.source.url, failure));
-    this.retry(0, this.retryMs);
+    this.retry(this.retryMs);
     this.retryMs = Math.min(2 * this.retryMs, LONGEST_RETRY_MS);
   }
 
-  private retry(attempt: number, delayMs: number): void {
+  private retry(delayMs: number, version?: MqttVersion): void {
     this.retryTimer = setTimeout(() => {
       try {
-        this.client = this.connect(attempt);
+        this.client = this.connect(version);
       } catch (error) {
         this.fail(error);
       }
@@ -140,6 +135,18 @@ function acknowledge({ stream }: MqttClient, { qos, messageId = 0 }: IPublishPac
   stream.write(Buffer.from([PUBACK, 2, messageId >> 8, messageId & 0xff]));
 }
 
-export function dialectsFor({ mqttVersion }: SourceConfig): Dialect[] {
-  return mqttVersion ? [mqttVersion] : ["5", "bridge", "3.1.1"];
+export async function subscribe(
+  client: MqttClient,
+  filters: string[],
+  options: IClientSubscribeOptions,
+): Promise<ISubscriptionGrant[]> {
+  try {
+    return filters.length > 0 ? await client.subscribeAsync(filters, options) : [];
+  } catch (error) {
+    throw new Error(
+      `it refused the subscription to ${filters.join(", ")} (${errorMessage(error)}). ` +
+        "Check this user's access rules.",
+      { cause: error },
+    );
+  }
 }

@@ -13,7 +13,7 @@ import type { SourceConfig } from "../config/gateway-config.js";
 import { errorMessage } from "../errors.js";
 import type { Message } from "../message.js";
 import { disjointCover } from "../topic-filter.js";
-import { BrokerConnection, type Dialect, dialectsFor } from "./broker-connection.js";
+import { BrokerConnection, type MqttVersion, subscribe } from "./broker-connection.js";
 import { availability } from "./home-assistant.js";
 import { Intake } from "./intake.js";
 import type { Journal } from "./journal.js";
@@ -50,7 +50,6 @@ export class Source {
   constructor(private readonly options: SourceOptions) {
     const { config, session, journal, notices, onStored } = options;
     const clientId = config.clientId ?? session.clientId;
-    const dialects = dialectsFor(config);
     this.filters = disjointCover(config.topics);
     this.intake = new Intake({
       journal,
@@ -64,18 +63,14 @@ export class Source {
     });
     this.watcher = new BrokerConnection({
       source: config,
-      dialects: dialects.filter((dialect) => dialect !== "bridge"),
       client: { clientId: `${clientId}-state`, clean: true, will: this.lastWill() },
-      onConnect: async (client) => {
-        await client.subscribeAsync(this.filters, { qos: 0, rh: RETAINED.never });
-      },
+      onConnect: (client) => subscribe(client, this.filters, { qos: 0, rh: RETAINED.never }),
       onReady: () => this.checkReady(),
       onMessage: (packet) => this.count(packet),
       onDown: (problem) => this.reportDown(problem),
     });
     this.carrier = new BrokerConnection({
       source: config,
-      dialects,
       client: {
         clientId,
         clean: false,
@@ -84,8 +79,8 @@ export class Source {
           receiveMaximum: RECEIVE_MAXIMUM,
         },
       },
-      onConnect: (client, { sessionPresent }, dialect) =>
-        this.resume(client, sessionPresent, dialect),
+      onConnect: (client, { sessionPresent }, version) =>
+        this.resume(client, sessionPresent, version),
       onReady: () => this.checkReady(),
       onMessage: (packet, acknowledge) => this.carry(packet, acknowledge),
       onDown: (problem) => (this.renewing ? (this.renewing = false) : this.reportDown(problem)),
@@ -148,7 +143,11 @@ export class Source {
     if (this.intake.take(entry, dup, acknowledge)) this.shortfall.received();
   }
 
-  private async resume(client: MqttClient, hasSession: boolean, dialect: Dialect): Promise<void> {
+  private async resume(
+    client: MqttClient,
+    hasSession: boolean,
+    version: MqttVersion,
+  ): Promise<void> {
     const { filters } = this;
     const { session, notices } = this.options;
     this.intake.connected(hasSession);
@@ -156,20 +155,17 @@ export class Source {
 
     // In MQTT 3.1.1 every SUBSCRIBE brings the retained messages again.
     const known = session.filters;
-    const wanted = filters.filter((filter) => dialect === "5" || !known.includes(filter));
+    const wanted = filters.filter((filter) => version === "5" || !known.includes(filter));
     const stale = known.filter((filter) => !filters.includes(filter));
-    const grants =
-      wanted.length > 0
-        ? await client.subscribeAsync(wanted, { qos: 1, rap: true, rh: RETAINED.ifNew })
-        : [];
+    const grants = await subscribe(client, wanted, { qos: 1, rap: true, rh: RETAINED.ifNew });
     if (stale.length > 0) await client.unsubscribeAsync(stale);
     this.remember(filters);
 
     if (grants.some(({ qos }) => qos === 0)) {
       notices.raise("qos", "warn", "The broker grants only QoS 0: a crash can lose messages.");
     }
-    if (dialect === "3.1.1") {
-      notices.raise("retain", "warn", "Over MQTT 3.1.1, live messages lose their retain flag.");
+    if (version === "3.1.1") {
+      notices.log.warn("Over MQTT 3.1.1, live messages lose their retain flag. MQTT 5 keeps it.");
     }
   }
 

@@ -1,0 +1,142 @@
+/** Aedes speaks MQTT 3.1.1 only. test/interop has the same against an MQTT 5 broker. */
+import { once } from "node:events";
+import { type AddressInfo, createServer, type Socket } from "node:net";
+import { join } from "node:path";
+import { Aedes } from "aedes";
+import { connectAsync } from "mqtt";
+import { describe, expect, it, onTestFinished } from "vitest";
+import { Journal } from "../../host/bridge/journal.js";
+import { Notices } from "../../host/bridge/notices.js";
+import { SessionFile } from "../../host/bridge/session-file.js";
+import { Source } from "../../host/bridge/source.js";
+import type { SourceConfig } from "../../host/config/gateway-config.js";
+import { scratchFolder } from "../support/scratch.js";
+import { recordedLog, until } from "./fixtures.js";
+
+async function startHome(journalLimit = 1e6) {
+  const broker = await Aedes.createBroker({
+    authenticate: (_client, user, _password, done) => done(null, user !== "stranger"),
+    authorizeSubscribe: (_client, asked, done) =>
+      done(null, asked.topic === "vault" ? null : asked),
+  });
+  const sockets: Socket[] = [];
+  const server = createServer(
+    { noDelay: true },
+    (socket) => sockets.push(socket) && broker.handle(socket),
+  );
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const url = `mqtt://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  const client = await connectAsync(url);
+  const folder = scratchFolder();
+  const journal = await Journal.open(join(folder, "journal"), journalLimit);
+  const session = await SessionFile.open(folder);
+  const { log, text } = recordedLog();
+  const arrivals: number[] = [];
+  onTestFinished(async () => {
+    client.end(true);
+    broker.close();
+    server.close();
+    await session.save([]);
+    await journal.close();
+  });
+
+  function open(config: Partial<SourceConfig> = {}) {
+    const source = new Source({
+      ...{ name: "home", session, journal, notices: new Notices(log) },
+      config: {
+        url,
+        topics: ["home/#"],
+        exclude: [],
+        publishState: true,
+        ...config,
+      } as SourceConfig,
+      onArrival: (length) => arrivals.push(length),
+      onStored: () => undefined,
+      onReady: () => undefined,
+    });
+    onTestFinished(() => source.close());
+    return source;
+  }
+  async function connect(config?: Partial<SourceConfig>) {
+    const source = open(config);
+    await until(() => source.isConnected);
+    return source;
+  }
+  const publish = (topic: string, payload: string, retain = false) =>
+    client.publishAsync(topic, payload, { qos: 1, retain });
+  async function stored(count: number) {
+    await until(() => journal.end >= count);
+    return Array.from({ length: journal.end - journal.first }, (_, n) => {
+      const { topic, payload, retain } = journal.read(journal.first + n);
+      return `${topic} ${payload}${retain ? " retained" : ""}`;
+    });
+  }
+  return { open, connect, publish, stored, arrivals, journal, sockets, text };
+}
+
+describe("the source", () => {
+  it("carries retained and queued messages once, and counts only live ones", async () => {
+    const { connect, publish, stored, arrivals } = await startHome();
+    await publish("home/a", "old", true);
+    const first = await connect();
+    await stored(1);
+    await publish("home/b", "live", true);
+    await until(() => arrivals.length === 1);
+    await stored(2);
+    await first.close();
+    await publish("home/c", "queued");
+    await connect();
+    await stored(3);
+    await publish("home/d", "x");
+    expect(await stored(4)).toEqual([
+      "home/a old retained",
+      "home/b live",
+      "home/c queued",
+      "home/d x",
+    ]);
+    await until(() => arrivals.length === 2);
+    expect(arrivals).toEqual([4, 1]);
+  });
+
+  it("follows a change of filters, and doubles nothing where they overlap", async () => {
+    const { connect, publish, stored, arrivals } = await startHome();
+    await (await connect()).close();
+    await connect({ topics: ["+/+/state", "home/lamp/#"], exclude: ["home/lamp/debug"] });
+    for (const topic of ["home/lamp/state", "home/lamp/debug", "home/x/y", "shed/door/state"]) {
+      await publish(topic, "1");
+    }
+    expect(await stored(2)).toEqual(["home/lamp/state 1", "shed/door/state 1"]);
+    await until(() => arrivals.length === 2);
+  });
+
+  it("counts each arrival at once and only once while the journal is full", async () => {
+    const { connect, publish, stored, arrivals, journal, text } = await startHome(100);
+    await connect();
+    for (const payload of ["1", "22", "333", "4444", "55555"]) await publish("home/a", payload);
+    await until(() => arrivals.length === 5 && text().includes("reached its limit"));
+    expect(journal.end).toBe(3);
+    journal.confirm(3);
+    expect(await stored(5)).toEqual(["home/a 4444", "home/a 55555"]);
+    expect(arrivals).toEqual([1, 2, 3, 4, 5]);
+  });
+
+  it("connects again after the broker hangs up", async () => {
+    const { connect, publish, stored, sockets, text } = await startHome();
+    await connect();
+    for (const socket of sockets.slice(1)) socket.destroy();
+    await until(() => text().includes("is back"));
+    await publish("home/a", "1");
+    expect(await stored(1)).toEqual(["home/a 1"]);
+  });
+
+  it.each([
+    [{ username: "stranger", password: "secret" }, "it refused the login"],
+    [{ topics: ["vault"] }, "it refused the subscription"],
+    [{ mqttVersion: "5" as const }, "it does not speak this version"],
+    [{}, "live messages lose their retain flag"],
+  ])("explains %o", async (config, problem) => {
+    const { open, text } = await startHome();
+    open(config);
+    await expect.poll(text, { timeout: 30_000 }).toContain(problem);
+  });
+});
