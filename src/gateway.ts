@@ -14,6 +14,7 @@ import { Inputs } from "./inputs.js";
 import { Link } from "./link.js";
 import { memory, randomBits, randomBytes } from "./platform.js";
 import { beginQuiet, endQuiet } from "./quiet.js";
+import { loadEvents, saveEvents } from "./reboot.js";
 import { onSocketEvent } from "./socket.js";
 
 /** After this many slots without a sync, half a message no longer holds up the board's events. */
@@ -52,6 +53,17 @@ export class Gateway {
     const link = new Link(config, this.stream);
     onSocketEvent((event, data) => link.onSocketEvent(event, data));
     this.link = link;
+  }
+
+  async start(): Promise<void> {
+    await loadEvents(this.stream.outbox);
+    this.inputs.start();
+  }
+
+  /** For the end of the program. */
+  async stop(): Promise<void> {
+    this.link.disconnect();
+    await saveEvents(this.stream.outbox);
   }
 
   /** Counts what the bridge has been offered since it last said. */

@@ -30,6 +30,7 @@ export class Link {
   connections = 0;
   realBytes = 0;
   sentBytes = 0;
+  sentRecords = 0;
   private connection: Connection;
   /** Built and waiting for the deadline. */
   private records: Buffer[] = [];
@@ -86,6 +87,7 @@ export class Link {
       if (this.repliesOwed++ === 0) this.giveUpAt = deadline + REPLY_TIMEOUT_MS;
       this.realBytes += used;
       this.sentBytes += size;
+      this.sentRecords += records.length;
     }
     this.dropRecords();
     return result !== SendResult.Late;

@@ -1,7 +1,7 @@
 import * as ds from "@devicescript/core";
 import { Gateway } from "./gateway.js";
 import { endQuiet } from "./quiet.js";
-import { loadEvents, reboot, rebootIsDue } from "./reboot.js";
+import { rebootIsDue } from "./reboot.js";
 import { Service } from "./service.js";
 import { readSettings } from "./settings.js";
 
@@ -21,18 +21,18 @@ async function runSettings(): Promise<void> {
   if (settings && !service.gateway) {
     configDigest = settings.configDigest;
     service.gateway = new Gateway(settings.config);
-    await loadEvents(service.gateway.stream.outbox, configDigest);
-    service.gateway.inputs.start();
+    await service.gateway.start();
   } else if (settings && settings.configDigest !== configDigest) {
-    service.gateway.link.disconnect();
+    await service.gateway.stop();
     ds.restart();
   }
   service.report(settings && Buffer.from(configDigest, "hex").concat(settings.tableHash));
   if (settings) await service.gateway.run(settings.table, shouldStop);
+  else service.gateway?.link.disconnect();
   while (!shouldStop()) await ds.sleep(IDLE_POLL_MS);
 }
 
 endQuiet();
 while (!rebootIsDue()) await runSettings();
-service.gateway?.link.disconnect();
-await reboot(service.gateway?.stream.outbox, configDigest);
+if (service.gateway) await service.gateway.stop();
+ds.reboot();

@@ -1,56 +1,59 @@
 /**
  * The runtime's timers stop for good 2^32 ms after power-on, so the board reboots on day 49.
- * Unconfirmed events wait in flash meanwhile. Saving and loading them each take a fixed time, however
- * many there are, so the gap on the link says nothing about them.
+ * Unconfirmed events wait in flash meanwhile, and while the program restarts for new settings. Saving
+ * and loading them each take a fixed time, so the gap on the link says nothing about them.
  */
 import * as ds from "@devicescript/core";
-import { readU16, readU31, writeU16, writeU32 } from "./core/bytes.js";
+import { holdsAt, readU16, readU31, writeU16, writeU32 } from "./core/bytes.js";
 import { ORIGIN_BYTES } from "./core/frame.js";
 import { type Outbox, OUTBOX_BYTES } from "./core/outbox.js";
 import { REBOOT_UPTIME_MS } from "./core/status.js";
 import { CHUNK_BYTES, SETTINGS_VERSION } from "./core/stored-settings.js";
+import { sha256 } from "./platform.js";
 import { readValue, writeValue } from "./store.js";
 
 const TRANSFER_MS = 3000;
 
-/** The version, the events' length, the first one's number, their origin, and their config's digest. */
+/** The version, the events' length, the first one's number, their origin, and their topics' digest. */
 const HEADER_KEY = "hge";
 const LENGTH_OFFSET = 1;
 const FIRST_OFFSET = 3;
 const ORIGIN_OFFSET = 7;
 const DIGEST_OFFSET = ORIGIN_OFFSET + ORIGIN_BYTES;
+const DIGEST_BYTES = 8;
 
 export function rebootIsDue(): boolean {
   return ds.millis() >= REBOOT_UPTIME_MS;
 }
 
-async function saveEvents(outbox: Outbox<Buffer>, configDigest: string): Promise<void> {
-  const header = Buffer.alloc(DIGEST_OFFSET).concat(Buffer.from(configDigest));
+/** An event names its topic by position, so it is of use only under the same topics. */
+function topicsDigest(outbox: Outbox<Buffer>): Buffer {
+  let digest = Buffer.alloc(DIGEST_BYTES);
+  for (const topic of outbox.topics) digest = sha256(digest.concat(topic.name));
+  return digest.slice(0, DIGEST_BYTES);
+}
+
+/** Nothing may confirm events any longer. */
+export async function saveEvents(outbox: Outbox<Buffer>): Promise<void> {
+  if (outbox.topics.length === 0) return;
+  const doneAt = ds.millis() + TRANSFER_MS;
+  let whole = true;
+  const header = Buffer.alloc(DIGEST_OFFSET).concat(topicsDigest(outbox));
   header[0] = SETTINGS_VERSION;
   writeU16(header, LENGTH_OFFSET, outbox.frames.length);
   writeU32(header, FIRST_OFFSET, outbox.first);
   header.set(outbox.origin, ORIGIN_OFFSET);
-  for (let at = 0; at < OUTBOX_BYTES; at += CHUNK_BYTES) {
+  for (let at = 0; whole && at < OUTBOX_BYTES; at += CHUNK_BYTES) {
     const chunk = Buffer.alloc(CHUNK_BYTES);
     outbox.frames.peek(at, chunk, 0, CHUNK_BYTES);
-    if (!(await writeValue(`${HEADER_KEY}${at}`, chunk))) return;
+    whole = await writeValue(`${HEADER_KEY}${at}`, chunk);
   }
-  await writeValue(HEADER_KEY, header);
+  if (whole) await writeValue(HEADER_KEY, header);
+  await ds.sleep(Math.max(0, doneAt - ds.millis()));
 }
 
-/** Nothing may confirm events any longer. */
-export async function reboot(
-  outbox: Outbox<Buffer> | undefined,
-  configDigest: string,
-): Promise<void> {
-  const rebootAt = ds.millis() + TRANSFER_MS;
-  if (outbox) await saveEvents(outbox, configDigest);
-  await ds.sleep(Math.max(0, rebootAt - ds.millis()));
-  ds.reboot();
-}
-
-/** Fills an empty outbox with what the last reboot saved, under the same ids, and clears the flash. */
-export async function loadEvents(outbox: Outbox<Buffer>, configDigest: string): Promise<void> {
+/** Fills an empty outbox with what was saved, under the same ids, and clears the flash. */
+export async function loadEvents(outbox: Outbox<Buffer>): Promise<void> {
   const doneAt = ds.millis() + TRANSFER_MS;
   const header = await readValue(HEADER_KEY);
   if (header.length === 0) return;
@@ -59,7 +62,7 @@ export async function loadEvents(outbox: Outbox<Buffer>, configDigest: string): 
   const usable =
     cleared &&
     header[0] === SETTINGS_VERSION &&
-    header.slice(DIGEST_OFFSET).toString() === configDigest;
+    holdsAt(header, DIGEST_OFFSET, topicsDigest(outbox), DIGEST_BYTES);
   const length = usable ? readU16(header, LENGTH_OFFSET) : 0;
   if (usable) {
     outbox.first = readU31(header, FIRST_OFFSET);

@@ -119,6 +119,7 @@ export class Service {
         gateway?.link.connections ?? 0,
         gateway?.link.realBytes ?? 0,
         gateway?.link.sentBytes ?? 0,
+        gateway?.link.sentRecords ?? 0,
         Math.floor(ds.millis() / 1000),
         gateway?.inputs.missing() ?? 0,
         this.hashes ?? Buffer.alloc(0),

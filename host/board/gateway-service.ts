@@ -34,6 +34,7 @@ export interface BoardStatus {
   /** Of `sentBytes`, those that were not padding. */
   realBytes: number;
   sentBytes: number;
+  sentRecords: number;
 }
 
 export function encodeWords(...words: number[]): Buffer {
@@ -69,10 +70,11 @@ export function decodeStatus(data: Buffer): BoardStatus {
     connections: data.readUInt32LE(20),
     realBytes: data.readDoubleLE(24),
     sentBytes: data.readDoubleLE(32),
-    uptimeSeconds: data.readUInt32LE(40),
-    missingInputs: [...Array(MAX_INPUTS).keys()].filter((input) => data[44] & (1 << input)),
-    configHash: data.toString("hex", 48, 56),
-    tableHash: data.toString("hex", 56),
+    sentRecords: data.readUInt32LE(40),
+    uptimeSeconds: data.readUInt32LE(44),
+    missingInputs: [...Array(MAX_INPUTS).keys()].filter((input) => data[48] & (1 << input)),
+    configHash: data.toString("hex", 52, 60),
+    tableHash: data.toString("hex", 60),
   };
 }
 

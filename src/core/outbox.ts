@@ -27,7 +27,7 @@ export class Outbox<B extends Bytes> {
   constructor(
     private readonly memory: Memory<B>,
     readonly origin: B,
-    private readonly topics: SensorTopic<B>[],
+    readonly topics: SensorTopic<B>[],
   ) {
     this.frames = new ByteQueue(memory, OUTBOX_BYTES);
   }
