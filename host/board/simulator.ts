@@ -3,6 +3,7 @@ import { type Cancel, type Clock } from "../clock.js";
 import type { FrameLink } from "./jacdac.js";
 import type { Network, NetworkSocket } from "./network.js";
 import { SocketEvent, Vm, type VmHost, VmReset } from "./vm.js";
+import { standardVm, type VmModule } from "./vm-module.js";
 
 const PANIC_LOG_LINES = 12;
 
@@ -14,6 +15,8 @@ export interface SimulatorOptions {
   onFlashSaved?: (image: Buffer) => void;
   /** For simulations and tests only. */
   randomBytes?: (length: number) => Uint8Array;
+  /** For tests and benchmarks: a VM with a smaller heap, say. */
+  module?: VmModule;
   onLog?: (line: string) => void;
   /** The program has crashed, and will restart in about five seconds. */
   onPanic?: (description: string) => void;
@@ -43,7 +46,7 @@ export class Simulator implements FrameLink {
   /** Cuts the power and restores it. */
   reboot(): void {
     this.powerOff();
-    this.vm = new Vm(this.host());
+    this.vm = new Vm(this.options.module ?? standardVm(), this.host());
     this.run(() => undefined);
   }
 
@@ -51,6 +54,11 @@ export class Simulator implements FrameLink {
     this.cancelWake?.();
     this.closeSocket();
     this.vm = undefined;
+  }
+
+  /** For benchmarks. Nothing while the power is off. */
+  memory(): Buffer | undefined {
+    return this.vm?.heap;
   }
 
   send(frame: Buffer): void {

@@ -1,11 +1,6 @@
-/**
- * DeviceScript's own VM, as WebAssembly. Upstream publishes it only inside its command-line bundle,
- * so this file takes the module from there and supplies its imports: all that depends on the
- * bundle's insides is here, and holds for the pinned version.
- */
-import { readFileSync } from "node:fs";
-import { createRequire } from "node:module";
+/** One instance of DeviceScript's VM, with the imports that Emscripten's glue would give it. */
 import { RunError } from "../errors.js";
+import type { VmModule } from "./vm-module.js";
 
 /** What the VM asks of the world. None of these may call back into the VM. */
 export interface VmHost {
@@ -45,8 +40,7 @@ interface VmExports {
 }
 
 declare const WebAssembly: {
-  Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object, imports: object) => { exports: VmExports };
+  Instance: new (module: VmModule, imports: object) => { exports: VmExports };
 };
 
 /** As on an ESP32. A sixteenth of it holds the settings, so less would not take two tables. */
@@ -54,32 +48,15 @@ const FLASH_BYTES = 256 * 1024;
 const FRAME_HEADER_BYTES = 12;
 const SOCKET_NOT_OPEN = -10;
 
-let compiled: object | undefined;
-
-function vmModule(): object {
-  if (compiled) return compiled;
-  const path = createRequire(import.meta.url).resolve(
-    "@devicescript/cli/built/devicescript-cli.cjs",
-  );
-  const bundle = readFileSync(path);
-  const factory = bundle.indexOf("var require_devicescript_vm = __commonJS({");
-  const marker = "base64,";
-  const start = bundle.indexOf(`${marker}AGFzbQ`, factory);
-  if (factory < 0 || start < 0) {
-    throw new RunError("The simulator needs @devicescript/cli 2.16.4 exactly. Reinstall hushgate.");
-  }
-  const base64 = bundle.toString("latin1", start + marker.length, bundle.indexOf('"', start));
-  return (compiled = new WebAssembly.Module(Buffer.from(base64, "base64")));
-}
-
 /** One chip from power-on until it resets. */
 export class Vm {
   private readonly exports: VmExports;
-  private readonly heap: Buffer;
+  /** All of the instance's memory. */
+  readonly heap: Buffer;
 
-  constructor(host: VmHost) {
+  constructor(module: VmModule, host: VmHost) {
     const imports = this.imports(host);
-    const instance = new WebAssembly.Instance(vmModule(), {
+    const instance = new WebAssembly.Instance(module, {
       env: imports,
       wasi_snapshot_preview1: imports,
     });
