@@ -38,7 +38,7 @@ export async function identify(board: Board, fallback?: BoardModel): Promise<Boa
   if (model) return model;
   throw new InputError(
     "The board's runtime does not say which model it is. Run `hushgate flash`, " +
-      "or name the model under board.model in gateway.yaml.",
+      "or name it: with board.model in gateway.yaml, or --model for `hushgate hil`.",
   );
 }
 

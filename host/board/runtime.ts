@@ -9,6 +9,7 @@ import { sha256 } from "./pack.js";
 const RESET = 0x82;
 const PRODUCT_ID_REGISTER = 0x181;
 const DEPLOY_BYTECODE = 0x80;
+const PROGRAM_SIZE_REGISTER = 0x180;
 const PROGRAM_SHA256_REGISTER = 0x182;
 const RUNTIME_VERSION_REGISTER = 0x183;
 
@@ -28,6 +29,10 @@ const INSTALL_ATTEMPTS = 3;
 export async function readModel(board: Board): Promise<BoardModel | undefined> {
   const id = (await board.readRegister(CONTROL_SERVICE, PRODUCT_ID_REGISTER)).readUInt32LE(0);
   return [SIMULATOR_MODEL, ...hardwareModels()].find(({ productId }) => productId === id);
+}
+
+export async function holdsAnyProgram(board: Board): Promise<boolean> {
+  return (await board.readRegister(MANAGER_SERVICE, PROGRAM_SIZE_REGISTER)).readUInt32LE(0) > 0;
 }
 
 export async function holdsProgram(board: Board, bytecode: Buffer): Promise<boolean> {

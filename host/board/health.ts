@@ -1,0 +1,41 @@
+import { GatewayState } from "../../src/core/status.js";
+import { RunError } from "../errors.js";
+import type { Board } from "./board.js";
+import { readBytecode } from "./bytecode.js";
+import { type BoardStatus, readStatus } from "./gateway-service.js";
+import { holdsAnyProgram, holdsProgram, readModel } from "./runtime.js";
+import { readWifi, WIFI_SERVICE, type WifiState } from "./wifi.js";
+
+const LINK_STATES = {
+  [GatewayState.Unconfigured]: "unconfigured",
+  [GatewayState.Offline]: "offline",
+  [GatewayState.Connecting]: "connecting",
+  [GatewayState.Online]: "online",
+} as const;
+
+/** A board's status in the words of `hushgate status`. */
+export interface Health extends Omit<BoardStatus, "state" | "connections"> {
+  link: (typeof LINK_STATES)[GatewayState];
+  reconnects: number;
+  /** These three are known only to whoever has the board's link to itself. */
+  model?: string;
+  firmwareIsCurrent?: boolean;
+  /** Null while it has joined no network. */
+  wifi?: WifiState | null;
+}
+
+export function healthOf({ state, connections, ...counters }: BoardStatus): Health {
+  return { link: LINK_STATES[state], reconnects: Math.max(0, connections - 1), ...counters };
+}
+
+export async function readHealth(board: Board): Promise<Health> {
+  const hasProgram = await holdsAnyProgram(board);
+  const status = hasProgram ? await readStatus(board).catch(() => undefined) : undefined;
+  if (!status) throw new RunError("The board does not run Hushgate. Run `hushgate deploy`.");
+  return {
+    ...healthOf(status),
+    model: (await readModel(board))?.id,
+    firmwareIsCurrent: await holdsProgram(board, readBytecode()),
+    wifi: board.address(WIFI_SERVICE) && ((await readWifi(board)) ?? null),
+  };
+}

@@ -1,0 +1,85 @@
+import { existsSync } from "node:fs";
+import type { Command } from "commander";
+import type { GatewayConfig } from "../config/gateway-config.js";
+import { RunError } from "../errors.js";
+import { examples } from "./arguments.js";
+import { alignColumns, note, printJson, printLines, warn } from "./output.js";
+
+const DEFAULT_CONFIG = "gateway.yaml";
+
+interface StatusFlags {
+  config?: string;
+  board?: string;
+  json?: boolean;
+}
+
+/** A board on a port can be asked from anywhere. The simulator lives in a config's state folder. */
+async function findConfig({
+  config,
+  board = "sim",
+}: StatusFlags): Promise<GatewayConfig | undefined> {
+  if (config === undefined && board !== "sim" && !existsSync(DEFAULT_CONFIG)) return undefined;
+  const { readGatewayConfig } = await import("../config/gateway-config.js");
+  return readGatewayConfig(config ?? DEFAULT_CONFIG);
+}
+
+/** A plan that cannot be deployed is no reason to withhold the status. */
+async function plannedTableHash(config: GatewayConfig): Promise<string | undefined> {
+  const { packTable, tableHash } = await import("../board/pack.js");
+  const { readPlan } = await import("../plan/plan-file.js");
+  return readPlan(config.plan)
+    .then((plan) => tableHash(packTable(plan)))
+    .catch(() => undefined);
+}
+
+async function run(flags: StatusFlags): Promise<void> {
+  const { healthOf, readHealth } = await import("../board/health.js");
+  const { askGateway } = await import("../bridge/control.js");
+  const { bridgeLines } = await import("../bridge/status.js");
+  const { withBoard } = await import("./board-access.js");
+  const { healthLines } = await import("./status-summary.js");
+
+  const config = await findConfig(flags);
+  const running = config && (await askGateway(config.stateDir, { command: "status" }));
+  const board = flags.board ?? running?.target ?? config?.board.port ?? "sim";
+  const gateway = running?.target === board ? running : undefined;
+  const health = gateway
+    ? gateway.board && healthOf(gateway.board)
+    : await withBoard(board, config?.stateDir, readHealth);
+  if (!gateway && board === "sim") note("No gateway runs, so the simulator was started to ask it.");
+
+  if (flags.json) {
+    printJson({ board, ...health, bridge: gateway && { ...gateway, board: undefined } });
+  } else {
+    const expected = {
+      tableHash: config && (await plannedTableHash(config)),
+      inputs: config?.inputs,
+    };
+    const model = health?.model && health.model !== board ? ` (${health.model})` : "";
+    printLines(
+      alignColumns([
+        ["Board", board + model],
+        ...(health ? healthLines(health, expected) : []),
+        ...(gateway ? bridgeLines(gateway) : []),
+      ]),
+    );
+    for (const notice of gateway?.notices ?? []) warn(notice);
+  }
+  if (!health)
+    throw new RunError("The running gateway has no contact with its board. See its log.");
+}
+
+export function register(program: Command): void {
+  program
+    .command("status")
+    .summary("show the health of a board and its gateway")
+    .description(
+      "Show the firmware's version, the table's hash, the state of the link, and the counts of " +
+        "missed slots, refused events and reconnects. The counts reveal activity: keep them private.",
+    )
+    .option("--config <file>", `the gateway's config (default: ${DEFAULT_CONFIG})`)
+    .option("--board <sim|port>", "the simulator or a serial port, in place of the config's")
+    .option("--json", "print one JSON object")
+    .addHelpText("after", examples("status", "status --board /dev/ttyACM0"))
+    .action(run);
+}
