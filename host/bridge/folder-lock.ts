@@ -3,15 +3,24 @@
  * the others, so two can never both win, and the kernel frees the lock of a process that is killed.
  */
 import { randomBytes } from "node:crypto";
-import { readdir, rm } from "node:fs/promises";
+import { mkdir, readdir, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { errorCode, RunError } from "../errors.js";
+import { errorCode, fileError, RunError } from "../errors.js";
 import { connectLocally, listenLocally } from "./local-socket.js";
 
-/** Gives the function that unlocks it. */
+/** Makes the folder, for its owner alone, if it is missing. Gives the function that unlocks it. */
 export async function lockFolder(folder: string): Promise<() => Promise<void>> {
+  try {
+    await mkdir(folder, { recursive: true, mode: 0o700 });
+    return await contend(folder);
+  } catch (error) {
+    throw errorCode(error) ? fileError("write", folder, error) : error;
+  }
+}
+
+async function contend(folder: string): Promise<() => Promise<void>> {
   const taken = new RunError(
-    `Another gateway is using ${folder}. Stop it, or give this one a state folder of its own.`,
+    `Another hushgate process is using ${folder}. Stop it, or give this one a stateDir of its own.`,
   );
   // Windows has named pipes, which vanish with their process and need no such care.
   const own = process.platform === "win32" ? "lock" : `lock-${randomBytes(4).toString("hex")}`;

@@ -80,7 +80,8 @@ export class Intake {
 
   /** False if the message is left with the broker, or was already taken. */
   take(entry: Entry, mayBeRepeat: boolean, acknowledge: () => void): boolean {
-    const isFull = this.bytes >= HELD_BYTES || this.finishing;
+    if (this.finishing) return false;
+    const isFull = this.bytes >= HELD_BYTES;
     if (entry.packetId && (this.skipping ||= isFull)) return false;
     const problem = refusal(entry);
     if (problem) {
@@ -111,7 +112,7 @@ export class Intake {
 
   /** Stores what it holds, unless the journal has no room. The broker still has those of QoS 1. */
   async finish(): Promise<void> {
-    this.finishing = true;
+    this.finishing = this.skipping = true;
     await this.storing;
     this.drop(this.held.splice(0).filter(({ entry }) => entry && !entry.packetId).length);
   }

@@ -3,7 +3,7 @@
  * and `close` wait for the disk: what the feeder calls works from memory, so that a slow disk cannot
  * move a poll.
  */
-import { constants, type FileHandle, mkdir, open } from "node:fs/promises";
+import { constants, type FileHandle, open } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { MessageStore } from "../board/message-store.js";
 import { errorCode, fileError, RunError } from "../errors.js";
@@ -48,11 +48,9 @@ export class Journal implements MessageStore {
 
   /** Look at `recovery` afterwards: a person must be told of any loss. */
   static async open(folder: string, limitBytes: number): Promise<Journal> {
-    let unlock: (() => Promise<void>) | undefined;
+    const unlock = await lockFolder(folder);
     let headFile: FileHandle | undefined;
     try {
-      await mkdir(folder, { recursive: true, mode: 0o700 });
-      unlock = await lockFolder(folder);
       headFile = await open(join(folder, "head"), constants.O_RDWR | constants.O_CREAT, 0o600);
       const found = await recover(folder, headFile);
       const journal = new Journal(folder, limitBytes, headFile, unlock, found);
@@ -63,7 +61,7 @@ export class Journal implements MessageStore {
       return journal;
     } catch (error) {
       await headFile?.close();
-      await unlock?.();
+      await unlock();
       throw errorCode(error) ? fileError("write", folder, error) : error;
     }
   }

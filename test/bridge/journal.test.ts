@@ -163,7 +163,7 @@ describe("the journal", () => {
   it("admits one process at a time, even in a deep folder", async () => {
     const folder = join(scratchFolder(), "deep".repeat(40));
     const journal = await openJournal(folder);
-    await expect(openJournal(folder)).rejects.toThrow("Another gateway is using");
+    await expect(openJournal(folder)).rejects.toThrow("Another hushgate process");
     await journal.close();
     await openJournal(folder);
   });
