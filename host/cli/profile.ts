@@ -12,7 +12,7 @@ async function run(paths: string[], flags: ProfileFlags): Promise<void> {
   const { PROFILE_FORMAT, writeProfile } = await import("../trace/profile-file.js");
   const { checkOutputPath } = await import("../trace/output-path.js");
   if (flags.output !== undefined) await checkOutputPath(flags.output, paths);
-  const traffic = await loadTraffic(paths, flags);
+  const traffic = await loadTraffic(paths, { ...flags, maxGapSeconds: Infinity });
   if (flags.output !== undefined) await writeProfile(flags.output, traffic.profile);
   if (flags.json)
     return printJson({ format: PROFILE_FORMAT, ...traffic.profile, ...traffic.facts });

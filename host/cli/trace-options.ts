@@ -16,6 +16,8 @@ import { asArgument, collect, duration } from "./arguments.js";
 import { note, warn, withProgress } from "./output.js";
 
 const PIPE_PROGRESS_MS = 5000;
+/** Replaying years of idle slots takes minutes, and a plan fitted to them is of no use. */
+const MAX_GAP_SECONDS = 365 * 24 * 3600;
 
 export interface TraceFlags extends Omit<
   TraceOptions,
@@ -87,6 +89,7 @@ async function load<T>(
   try {
     return await withProgress("Reading", (progress) =>
       read(paths, {
+        maxGapSeconds: MAX_GAP_SECONDS,
         ...flags,
         devices: device,
         slotMs: slot,

@@ -31,9 +31,10 @@ export function notATrace(name: string): InputError {
   );
 }
 
-/** Control characters that no text has. Ctrl-Z is let through, as DOS ends files with it. */
+/** Random bytes have 3.5% of these control characters. Text has a stray one at most. */
 function isBinary(text: string): boolean {
-  return [...text].some((character) => character < "\t");
+  const controls = [...text].filter((character) => character < "\t").length;
+  return controls > Math.max(1, text.length / 100);
 }
 
 export async function kindOf(source: Source): Promise<"pcap" | "pcapng" | "json" | "table"> {

@@ -13,7 +13,11 @@ export async function readLabelTimes(
     const { name } = source;
     const none = new InputError(`${name} has no labels. Give a table of time,label rows.`);
     if (!(await source.fill(1)) || (await kindOf(source)) !== "table") throw none;
-    const table = await openTable(source, ["time"], { dateOrder, decimalMark, onWarning });
+    const table = await openTable(source, ["time"], {
+      dateOrder,
+      decimalMark,
+      onWarning,
+    });
     const times: number[] = [];
     await table.forEachRow((cells) => {
       const seconds = table.times.read(cells);

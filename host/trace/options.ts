@@ -4,7 +4,7 @@ export const DEFAULT_SLOT_MS = 1000;
 
 export const DIRECTIONS = ["sent", "received", "both"] as const;
 export const MERGE_MODES = ["clock", "overlay", "append"] as const;
-export const TIME_UNITS = ["s", "ms", "us", "ns"] as const;
+export const TIME_UNITS = ["s", "ms", "us", "ns", "days"] as const;
 export const DATE_ORDERS = ["dmy", "mdy"] as const;
 export const DECIMAL_MARKS = ["point", "comma"] as const;
 
@@ -26,7 +26,7 @@ export interface TableOptions {
   onWarning?: Warn;
 }
 
-/** Each is the command-line flag of the same name, described in docs/traces.md. */
+/** Most are command-line flags of the same name, described in docs/traces.md. */
 export interface TraceOptions extends TableOptions {
   /** MAC, IPv4 or IPv6 addresses. With none, every packet counts. */
   devices?: string[];
@@ -38,6 +38,8 @@ export interface TraceOptions extends TableOptions {
   until?: number;
   merge?: MergeMode;
   slotMs?: number;
+  /** A longer silence is an error, where it would otherwise be a warning. */
+  maxGapSeconds?: number;
   progress?: Progress;
   /** Told the bytes read so far from a pipe, whose length is not known. */
   pipeProgress?: (bytes: number) => void;

@@ -5,7 +5,7 @@ import { formatDuration } from "../units.js";
 import { PcapParser } from "./capture/pcap.js";
 import { PcapngParser } from "./capture/pcapng.js";
 import { readRecords } from "./capture/records.js";
-import { describeGap } from "./gap.js";
+import { checkGap } from "./gap.js";
 import { kindOf } from "./kind.js";
 import { type Merge, mergePackets, mergeSeries, planMerge } from "./merge.js";
 import { DEFAULT_SLOT_MS, type TraceOptions } from "./options.js";
@@ -22,8 +22,8 @@ import type { Packets, Profile, Traffic } from "./traffic.js";
 
 export type { TraceOptions };
 
-/** How many packets, over all traces, may wait for the earliest one to turn up: 12 MB. */
-const HOLD_BACK_PACKETS = 2 ** 20;
+/** How many packets, over all traces, may wait for the earliest one to turn up. */
+const HOLD_BACK_PACKETS = 250_000;
 const LISTED_SENDERS = 10;
 
 export interface TraceFacts {
@@ -147,8 +147,7 @@ export async function readTraffic(
   const edge = merge.mode === "clock" ? merge.first : undefined;
   const parts = sinks.map((sink) => sink.series(edge));
   const series = mergeSeries(parts, merge);
-  const gap = describeGap(series.busySlots, (slot) => series.startSeconds + (slot * slotMs) / 1000);
-  if (gap) options.onWarning?.(gap);
+  checkGap(series.busySlots, (slot) => series.startSeconds + (slot * slotMs) / 1000, options);
   return { profile: profileOf(series), series, facts };
 }
 
@@ -160,7 +159,6 @@ export async function readPackets(paths: string[], options: TraceOptions = {}): 
   const home = await readHome<PacketLog, never>(paths, options, () => new PacketLog(), refuse);
   const parts = home.sinks.map((log) => log.inTimeOrder());
   const packets = mergePackets(parts, home.merge);
-  const gap = describeGap(packets.times, (seconds) => seconds);
-  if (gap) options.onWarning?.(gap);
+  checkGap(packets.times, (seconds) => seconds, options);
   return packets;
 }

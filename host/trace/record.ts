@@ -3,8 +3,10 @@ import { randomBytes } from "node:crypto";
 import type { MqttClient } from "mqtt";
 import { connectBroker, describeBrokerError, redactUrl } from "../broker.js";
 import { InputError, RunError } from "../errors.js";
+import { disjointCover, filtersOverlap, isTopicFilter } from "../topic-filter.js";
 import { formatDuration } from "../units.js";
 import type { Warn } from "./options.js";
+import { checkOutputPath } from "./output-path.js";
 import { TraceWriter } from "./trace-writer.js";
 
 const CONNECT_TIMEOUT_MS = 10_000;
@@ -37,9 +39,8 @@ export interface Recording {
   offlineSeconds: number;
 }
 
-/** MQTT 3.1.1 §4.7.1. */
 function checkTopicFilter(topic: string): void {
-  if (topic !== "" && /^((\+|[^+#/\0]*)\/)*([+#]|[^+#/\0]*)$/.test(topic)) return;
+  if (isTopicFilter(topic)) return;
   throw new InputError(
     `"${topic}" is not a topic filter. + stands for one whole level, and # for all the last ones, ` +
       "as in home/+/state or home/#.",
@@ -69,9 +70,10 @@ class Recorder {
         resolve(reason);
       };
       client.on("connect", () => this.subscribe());
-      client.on("message", (_topic, payload, { retain }) => {
+      client.on("message", (topic, payload, { retain }) => {
         // A retained message was sent at some earlier time, and is only replayed to us.
-        if (!retain) this.guard(() => this.take(payload.length));
+        if (retain || !options.topics.some((filter) => filtersOverlap(filter, topic))) return;
+        this.guard(() => this.take(payload.length));
       });
       client.on("error", (error) => this.lose(error));
       client.on("close", () => this.lose(HUNG_UP));
@@ -98,7 +100,7 @@ class Recorder {
 
   private subscribe(): void {
     const { source, topics } = this.options;
-    this.client.subscribe(topics, { qos: 1 }, (error) => {
+    this.client.subscribe(disjointCover(topics), { qos: 1 }, (error) => {
       if (!error) return this.guard(() => this.listen());
       if (!this.client.connected) return;
       const refusal = `The broker at ${redactUrl(source)} refused ${topics.join(" or ")}.`;
@@ -150,6 +152,7 @@ class Recorder {
 
 export async function recordBroker(options: RecordOptions): Promise<Recording> {
   options.topics.forEach(checkTopicFilter);
+  await checkOutputPath(options.output, []);
   const writer = new TraceWriter(options.output, options.force ?? false);
   const client = connectBroker(options.source, {
     clientId: `hushgate-rec-${randomBytes(4).toString("hex")}`,

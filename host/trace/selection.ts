@@ -6,7 +6,7 @@ import type { TraceOptions } from "./options.js";
 import type { SenderTally } from "./senders.js";
 
 /** About the year 5000. A timestamp beyond it is no time at all. */
-export const MAX_SECONDS = 1e11;
+const MAX_SECONDS = 1e11;
 
 export interface PacketSink {
   add(seconds: number, size: number): void;

@@ -2,7 +2,10 @@ import { addressEquals, formatAddress } from "./address.js";
 import { type Frame, MAC_BYTES } from "./frame.js";
 
 /** When there are more senders than this, the quieter half is forgotten. */
-const MAX_SENDERS = 8192;
+const MAX_SENDERS = 2048;
+const TABLE_BITS = 12;
+/** The multiplier of Fibonacci hashing. */
+const GOLDEN_RATIO = 0x9e3779b1;
 
 export interface Sender {
   /** A value for `--device`. */
@@ -15,6 +18,9 @@ export interface Sender {
 
 interface Tally {
   address: Uint8Array;
+  /** Its first and last four bytes, which are all of a MAC or IPv4 address. */
+  head: number;
+  tail: number;
   /** 0 until one is seen. */
   ipv4: number;
   severalIps: boolean;
@@ -30,8 +36,9 @@ function describe({ address, ipv4, severalIps, packets, bytes }: Tally): Sender 
 
 /** Counts traffic by sender, in bounded memory: by MAC address where there is one, else by IP. */
 export class SenderTally {
-  /** Keyed by a hash that fits a small integer, which spares an allocation for each packet. */
-  private byHash = new Map<number, Tally>();
+  /** A hash table with linear probing. A `Map` would need a key allocated for each packet. */
+  private readonly table = Array<Tally | undefined>(2 ** TABLE_BITS).fill(undefined);
+  private count = 0;
 
   add(frame: Frame, size: number): void {
     const { view, sourceMac, sourceIp, ipBytes } = frame;
@@ -53,26 +60,47 @@ export class SenderTally {
   }
 
   private ranked(): Tally[] {
-    return [...this.byHash.values()].sort((a, b) => b.bytes - a.bytes);
+    return this.table.filter((tally) => tally !== undefined).sort((a, b) => b.bytes - a.bytes);
+  }
+
+  /** Where the address is in the table, or else the free place where it belongs. */
+  private placeOf(view: DataView, at: number, length: number): number {
+    const head = view.getInt32(at);
+    const tail = view.getInt32(at + length - 4);
+    let place = Math.imul(Math.imul(head, GOLDEN_RATIO) ^ tail, GOLDEN_RATIO) >>> (32 - TABLE_BITS);
+    for (let tally; (tally = this.table[place]); place = (place + 1) % this.table.length) {
+      if (tally.head !== head || tally.tail !== tail || tally.address.length !== length) continue;
+      if (length <= 8 || addressEquals(tally.address, view, at)) break;
+    }
+    return place;
   }
 
   private tallyOf(view: DataView, at: number, length: number): Tally {
-    let hash = 0;
-    for (let index = 0; index < length; index += 2) {
-      hash = Math.imul(hash ^ view.getUint16(at + index), 0x9e3779b1) >> 2;
-    }
-    for (let tally; (tally = this.byHash.get(hash)); hash++) {
-      if (tally.address.length === length && addressEquals(tally.address, view, at)) return tally;
-    }
-    if (this.byHash.size === MAX_SENDERS) this.forgetQuietHalf();
-    const address = new Uint8Array(view.buffer, view.byteOffset + at, length).slice();
-    const tally = { address, ipv4: 0, severalIps: false, packets: 0, bytes: 0 };
-    this.byHash.set(hash, tally);
+    const known = this.table[this.placeOf(view, at, length)];
+    if (known) return known;
+    if (this.count === MAX_SENDERS) this.forgetQuietHalf();
+    return this.insert({
+      address: new Uint8Array(view.buffer, view.byteOffset + at, length).slice(),
+      head: view.getInt32(at),
+      tail: view.getInt32(at + length - 4),
+      ipv4: 0,
+      severalIps: false,
+      packets: 0,
+      bytes: 0,
+    });
+  }
+
+  private insert(tally: Tally): Tally {
+    const { buffer, length } = tally.address;
+    this.table[this.placeOf(new DataView(buffer), 0, length)] = tally;
+    this.count++;
     return tally;
   }
 
   private forgetQuietHalf(): void {
-    const quiet = new Set(this.ranked().slice(MAX_SENDERS / 2));
-    this.byHash = new Map([...this.byHash].filter(([, tally]) => !quiet.has(tally)));
+    const kept = this.ranked().slice(0, MAX_SENDERS / 2);
+    this.table.fill(undefined);
+    this.count = 0;
+    for (const tally of kept) this.insert(tally);
   }
 }

@@ -1,12 +1,16 @@
 /** The bytes of a file or of standard input, unzipped if need be, seen through a sliding window. */
-import { open } from "node:fs/promises";
+import { readSync } from "node:fs";
+import { type FileHandle, open } from "node:fs/promises";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { fileError } from "../errors.js";
 import { gunzip, isGzip } from "./gunzip.js";
 import type { Warn } from "./options.js";
 
 export const STANDARD_INPUT = "-";
 
-const WINDOW_BYTES = 2 ** 20;
+/** Small enough to stay in the processor's cache between the read and the parse. */
+const WINDOW_BYTES = 256 * 1024;
+const READS_PER_TURN = 32;
 
 /** Fills part of `target` and gives the count, which is 0 only at the end. */
 type ReadInto = (target: Uint8Array) => Promise<number>;
@@ -81,6 +85,18 @@ function readerOf(chunks: AsyncIterator<Uint8Array>): ReadInto {
   };
 }
 
+/** A file is read on this thread, which is much cheaper than the pool. A named pipe could block. */
+async function fileReader(file: FileHandle): Promise<ReadInto> {
+  if (!(await file.stat()).isFile()) {
+    return async (target) => (await file.read(target, 0, target.length)).bytesRead;
+  }
+  let reads = 0;
+  return async (target) => {
+    if (++reads % READS_PER_TURN === 0) await nextTurn();
+    return readSync(file.fd, target);
+  };
+}
+
 interface Input {
   readInto: ReadInto;
   close(): Promise<unknown>;
@@ -89,10 +105,7 @@ interface Input {
 async function openInput(path: string): Promise<Input> {
   if (path !== STANDARD_INPUT) {
     const file = await open(path);
-    return {
-      readInto: async (target) => (await file.read(target, 0, target.length)).bytesRead,
-      close: () => file.close(),
-    };
+    return { readInto: await fileReader(file), close: () => file.close() };
   }
   if (process.stdin.isTTY) throw new Error("it is a terminal. Pipe a trace in, or name a file.");
   const chunks = process.stdin[Symbol.asyncIterator]();

@@ -4,7 +4,7 @@ import { createReadStream } from "node:fs";
 import { errorMessage, fileError, InputError } from "../errors.js";
 
 /** For files that are read whole. Traces are streamed, and may be of any size. */
-export const MAX_TEXT_BYTES = 32 * 2 ** 20;
+const MAX_TEXT_BYTES = 32 * 2 ** 20;
 
 /** Without a byte-order mark, UTF-16 shows by the zero half of each ASCII character. */
 function utf16Of(head: Uint8Array): string | undefined {

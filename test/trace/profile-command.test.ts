@@ -2,10 +2,12 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
+import { loadTraffic } from "../../host/cli/trace-options.js";
 import { readTraffic } from "../../host/trace/read.js";
 import { hushgate, startHushgate } from "../support/cli.js";
 import { scratchFile, scratchFolder } from "../support/scratch.js";
 import { CLOUD, ethernet, pcap, PHONE, PLUG } from "./captures.js";
+import { refusalOf } from "./reading.js";
 
 const CAPTURE = pcap([
   { time: 100, data: ethernet(PLUG, CLOUD), size: 142 },
@@ -36,6 +38,13 @@ test("reads a gzipped capture from standard input", async () => {
   expect(JSON.parse(run.stdout)).toMatchObject({ packets: 3, bytes: 1312 });
 });
 
+test("profiles a trace with a stray 1970 timestamp, which other commands refuse", async () => {
+  const trace = scratchFile("trace", "time,size\n0,60\n1700000000,60\n1700000005,60\n");
+  const { status, stderr } = await hushgate("profile", trace);
+  expect([status, stderr]).toEqual([0, expect.stringMatching(/^warning: .*gap of 19,676 days/)]);
+  expect(await refusalOf(loadTraffic([trace], {}))).toMatch(/--since 2023-11-14T22:13:20Z/);
+});
+
 test("reports progress up to the whole", async () => {
   const fractions: number[] = [];
   const packets = Array.from({ length: 50 }, (_, time) => ({ time, data: Buffer.alloc(60_000) }));
@@ -56,6 +65,7 @@ test("exits with 2 and one line for bad input", async () => {
     [[trace, "--direction", "received"], /needs a --device/],
     [[trace, "--slot", "0.5ms"], /whole number of milliseconds/],
     [[trace, "--since", "01/02/2024"], /not a time/],
+    [[`${trace}.missing`, "-o", join(trace, "..", "absent", "out")], /Cannot write/],
     [[trace, "-o", trace], /would be overwritten/],
     [[trace, scratchFile("profile", "{}")], /only traces merge/],
   ];

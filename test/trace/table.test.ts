@@ -39,6 +39,8 @@ test.for(
     comments: "# made today\n# time size\n0.5 60\n# paused\n2.25 1499\n",
     "capitals, in any order": "BYTES,TimeStamp\n1499,2.25\n60,0.5\n",
     "a unit in the header": "time_ms,size\n500,60\n2250,1499\n",
+    "a note of two lines": 'time,note,size\n0.5,"on\n""and"" off",60\n2.25,,1499\n',
+    "a quote left open": 'time,size,note\n0.5,60,"on\n2.25,1499,"off"\n',
     "two files joined": "time,size\n0.5,60\n\ufefftime,size\n2.25,1499\n",
   }),
 )("reads %s", async ([, content]) => {
@@ -91,6 +93,13 @@ describe("times", () => {
     expect((await read(`${swappable}13/07/2024 00:00:00,60\n`)).times[0]).toBe(july);
   });
 
+  test("asks whether numbers are a spreadsheet's days", async () => {
+    const table = "time,size\n45498.5,60\n45498.5452488426,60\n";
+    expect(await refusal(table)).toMatch(/--time-unit s or days/);
+    expect((await read(table, { timeUnit: "days" })).times[1]).toBe(MOMENT);
+    expect((await read(table, { timeUnit: "s" })).times[0]).toBe(45498.5);
+  });
+
   test("warns of dates that a spreadsheet cut to the minute", async () => {
     const { warnings } = await read("time,size\n7/25/2024 13:05,60\n7/25/2024 13:05,70\n");
     expect(warnings).toEqual([expect.stringMatching(/no seconds/)]);
@@ -125,6 +134,9 @@ test.for([
   ["time,size\n1,60\nsoon,70", /line 3: "soon" is not a time/],
   ["time,size\nsoon,70\n1,60", /line 2: "soon" is not a time/],
   ["0.5,big\n1.5,60\n2.5,60", /line 1: "big" is not a size/],
+  ["no,time,size\n1,2,60\nTotal,2,60", /line 3: "Total" is a summary/],
+  ["time,label\n1,on", /no size column among "time", "label"/],
+  ["time,size\n1,\n2,", /empty size column/],
   ["time,size\n1,-60", /line 2: "-60" is not a size/],
   ["time,size\n1.5,60.5", /"60.5" is not a size/],
   ["time,size\n0,5,60", /line 2: it has 3 cells.*decimal commas/],

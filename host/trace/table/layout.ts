@@ -9,6 +9,7 @@ import { isTime } from "./time-reader.js";
 
 /** The header, or the first row of a table that has none, must be among this many lines. */
 export const LAYOUT_LINES = 200;
+const MAX_COLUMNS = 512;
 
 /** Longer whole numbers are Unix times. */
 const SIZE = /^\d{1,8}$/;
@@ -71,8 +72,8 @@ function columnsByValue(rows: string[][], wanted: ColumnRequest[]): number[] {
     });
   const only = (request: ColumnRequest, found: number[]): number => {
     if (found.length === 1) return found[0];
-    const numbers = found.map((at) => at + 1).join(" and ");
-    const problem = found.length > 1 ? `columns ${numbers} could each be` : "no column is";
+    const [one, other] = found.map((at) => at + 1);
+    const problem = other ? `columns ${one} and ${other} could each be` : "no column is";
     throw request.refusal(`has no header row, and ${problem} the ${request.role}`);
   };
   const [time, size] = wanted;
@@ -105,6 +106,16 @@ function inferLayout(splits: Split[], wanted: ColumnRequest[]): Layout | undefin
   return { delimiter, headLines, names: [], width: rows[first].length, columns };
 }
 
+/** A header with some of the columns is tried as it is, so that the refusal names the other. */
+function findPartialHeader(splits: Split[], wanted: ColumnRequest[]): Layout | undefined {
+  for (const split of splits.filter(({ delimiter }) => delimiter !== " ")) {
+    const [header = [], below = []] = split.rows;
+    const found = wanted.flatMap((request) => request.candidates(header));
+    if (found.some((at) => holdsValue(below[at]))) return withHeader(split, 0, wanted);
+  }
+  return undefined;
+}
+
 export function findLayout(
   lines: string[],
   file: string,
@@ -113,8 +124,12 @@ export function findLayout(
 ): Layout {
   const isTrace = roles.includes("size");
   const wanted = roles.map((role) => new ColumnRequest(role, file, isTrace, options));
-  const splits = DELIMITERS.map((delimiter) => ({ delimiter, rows: splitCells(lines, delimiter) }));
-  const layout = findHeader(splits, wanted) ?? inferLayout(splits, wanted);
+  const splits = DELIMITERS.map((delimiter) => ({
+    delimiter,
+    rows: splitCells(lines, delimiter).map((cells) => cells.slice(0, MAX_COLUMNS)),
+  }));
+  const layout =
+    findHeader(splits, wanted) ?? inferLayout(splits, wanted) ?? findPartialHeader(splits, wanted);
   if (!layout) throw isTrace ? notATrace(file) : wanted[0].refusal("has no column of times");
   if (layout.columns[0] === layout.columns[1]) {
     throw new InputError("The time and the size cannot be one column. Choose two.");

@@ -5,7 +5,7 @@ import { formatNumber } from "../../units.js";
 import type { Source } from "../source.js";
 import { decoderFor } from "../text.js";
 
-export const MAX_LINE_CHARACTERS = 65_536;
+const MAX_LINE_CHARACTERS = 65_536;
 const BATCH_BYTES = 65_536;
 
 /** In the order of trial. A space stands for any run of white space. */
@@ -70,7 +70,7 @@ function parseQuoted(texts: string[], delimiter: string): string[][] | undefined
   }
 }
 
-/** A row is one line. So a stray quote, as in Wireshark's Info column, swallows no other rows. */
+/** Each text gives one row, even if a quote in it is never closed. */
 export function splitCells(texts: string[], delimiter: string): string[][] {
   if (delimiter === " ") {
     return texts.map((text) => [...text.matchAll(SPACED_CELL)].map((cell) => cell[1] ?? cell[2]));

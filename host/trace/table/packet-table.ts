@@ -13,6 +13,8 @@ import { openTable } from "./table.js";
 /** MQTT's largest message. */
 const MAX_SIZE = 2 ** 28;
 
+const SUMMARY_ROW = /^\s*((grand )?totals?|sum|average|mean):?\s*$/i;
+
 function readSize(text: string, numbers: NumberReader): number {
   const size = /^\d+$/.test(text) ? +text : numbers.read(text.replace(/ ?(B|bytes?)$/, ""), true);
   if (Number.isInteger(size) && size >= 0 && size <= MAX_SIZE) return size;
@@ -39,9 +41,13 @@ export async function readPacketTable(
   const onlyMacs = devices.length > 0 && devices.every((device) => device.length === MAC_BYTES);
   const end = options.direction === "received" ? "destinationMac" : "sourceMac";
   const sizeColumn = table.layout.columns[1];
-  let sizeless = 0;
+  let [rows, sizeless] = [0, 0];
 
   await table.forEachRow((cells) => {
+    if (SUMMARY_ROW.test(cells[0])) {
+      throw new InputError(`${quote(cells[0])} is a summary, not a packet. Delete the row.`);
+    }
+    rows++;
     const seconds = table.times.read(cells);
     const text = cells[sizeColumn]?.trim() ?? "";
     if (text === "") return void sizeless++;
@@ -53,7 +59,17 @@ export async function readPacketTable(
     }
     sink.addFrame(seconds, frame);
   });
-  if (sizeless > 0) {
-    options.onWarning?.(`${source.name}: left out ${formatCount(sizeless, "row")} with no size.`);
+  if (table.times.couldBeSpreadsheetDays) {
+    throw new InputError(
+      `The times in ${source.name} could be seconds or a spreadsheet's day numbers. ` +
+        "Say which with --time-unit s or days.",
+    );
   }
+  if (sizeless === 0) return;
+  if (sizeless === rows) {
+    throw new InputError(
+      `${source.name} has an empty size column. Choose another with --size-column.`,
+    );
+  }
+  options.onWarning?.(`${source.name}: left out ${formatCount(sizeless, "row")} with no size.`);
 }

@@ -5,6 +5,7 @@ import { plainName, type Role, unitInName } from "./column-names.js";
 import { findLayout, type Layout, LAYOUT_LINES } from "./layout.js";
 import { type Line, linesOf, splitCells } from "./lines.js";
 import { NumberReader } from "./numbers.js";
+import { joinQuotedBreaks } from "./quoted-breaks.js";
 import { TimeReader } from "./time-reader.js";
 
 /** How much text is held back in search of a date that shows whether the day comes first. */
@@ -108,7 +109,7 @@ export async function openTable(
   roles: Role[],
   options: TableOptions,
 ): Promise<Table> {
-  const batches = linesOf(source);
+  const batches = joinQuotedBreaks(linesOf(source));
   let lines: Line[] = [];
   while (lines.length < LAYOUT_LINES) {
     const batch = await batches.next();

@@ -5,11 +5,19 @@ import { type DateReading, readDate } from "./dates.js";
 import { type NumberReader, readingsOf } from "./numbers.js";
 
 const PER_SECOND = { s: 1, ms: 1e3, us: 1e6, ns: 1e9 };
-const HALF_DAY_SECONDS = 12 * 3600;
+const DAY_SECONDS = 24 * 3600;
+
+/** Spreadsheets count days from 30 December 1899. The range is the years 2009 to 2064. */
+const SPREADSHEET_DAYS = { atUnixEpoch: 25_569, least: 40_000, most: 60_000, longestTrace: 366 };
 
 /** From 1973 to the year 5138, Unix times in these units lie in ranges that do not overlap. */
-function unitOf(value: number): TimeUnit {
+function unitOf(value: number): keyof typeof PER_SECOND {
   return value < 1e11 ? "s" : value < 1e14 ? "ms" : value < 1e17 ? "us" : "ns";
+}
+
+/** To the millisecond, which is all that a spreadsheet keeps. */
+function secondsOfDays(days: number): number {
+  return Math.round((days - SPREADSHEET_DAYS.atUnixEpoch) * DAY_SECONDS * 1000) / 1000;
 }
 
 export function isTime(text: string): boolean {
@@ -51,6 +59,8 @@ export class TimeReader {
   private form?: string;
   private unknownZone?: string;
   private previousTimeOfDay = NaN;
+  private least = Infinity;
+  private most = -Infinity;
 
   constructor(
     private readonly columns: TimeColumns,
@@ -58,6 +68,12 @@ export class TimeReader {
     private readonly unit: TimeUnit | undefined,
     private order: DateOrder | undefined,
   ) {}
+
+  get couldBeSpreadsheetDays(): boolean {
+    const { least, most, unit } = this;
+    const inRange = least > SPREADSHEET_DAYS.least && most < SPREADSHEET_DAYS.most;
+    return !unit && inRange && most > least && most - least < SPREADSHEET_DAYS.longestTrace;
+  }
 
   /** Looks ahead at a row for the decimal mark, and for a day above 12. */
   learn(cells: string[]): void {
@@ -77,6 +93,9 @@ export class TimeReader {
     const value = this.numbers.read(text, false);
     if (Number.isFinite(value)) {
       this.checkForm(text, "a number");
+      this.least = Math.min(this.least, value);
+      this.most = Math.max(this.most, value);
+      if (this.unit === "days") return secondsOfDays(value);
       const perSecond = PER_SECOND[this.unit ?? unitOf(value)];
       checkPrecision(text, perSecond);
       return value / perSecond;
@@ -133,7 +152,7 @@ export class TimeReader {
   }
 
   private checkMidnight(text: string, seconds: number): void {
-    if (Math.abs(seconds - this.previousTimeOfDay) > HALF_DAY_SECONDS) {
+    if (Math.abs(seconds - this.previousTimeOfDay) > DAY_SECONDS / 2) {
       throw new InputError(
         `${quote(text)} may be on another day than the row before. Export dates with the times.`,
       );
