@@ -19,6 +19,11 @@ const FAULTS = {
     DRAW,
     "if (ON && stream.queue.length > 0) this.offered += stream.queue.length;",
   ],
+  "larger-when-full": [
+    "gateway.ts",
+    SEND,
+    "if (ON && stream.queue.room() === 0) { await link.send(size + 1, deadline); continue; }",
+  ],
   "silent-when-empty": ["gateway.ts", SEND, "if (ON && stream.queue.length === 0) continue;"],
   "biased-draw": [
     "platform.ts",
