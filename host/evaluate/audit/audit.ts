@@ -1,0 +1,109 @@
+/** The whole audit of a plan: its certificate, the running link, and an eavesdropper on a trace. */
+import { InputError } from "../../errors.js";
+import { describeFalseClaim, verify } from "../../plan/certificate.js";
+import type { Plan } from "../../plan/plan.js";
+import type { Progress } from "../../progress.js";
+import { RandomStream } from "../../random.js";
+import type { SlotSeries } from "../../trace/traffic.js";
+import { captureReplay, captureSocket } from "./capture.js";
+import { type Check, checkOf } from "./check.js";
+import { bestAuc, eavesdrop, type Eavesdropping } from "./eavesdropper/eavesdrop.js";
+import type { LabelOptions } from "./eavesdropper/labels.js";
+import type { WindowRequest } from "./eavesdropper/window-choice.js";
+import { assertAuditable, auditLink, type LinkAudit } from "./link/audit-link.js";
+import { PcapFile } from "./pcap.js";
+
+/** Of the progress, when both parts run. */
+const EAVESDROPPER_SHARE = 0.25;
+
+export interface LabelledTrace extends WindowRequest, LabelOptions {
+  /** In the plan's slots. */
+  series: SlotSeries;
+  /** When the events happened: ascending seconds on the trace's clock. */
+  labelTimes: number[];
+}
+
+export interface AuditOptions {
+  trace?: LabelledTrace;
+  /** False leaves the bytecode out, and plays only the eavesdropper. */
+  link?: boolean;
+  /** How long the bytecode runs for the bounds on ε. */
+  slots?: number;
+  /** The same seed gives the same result. By default a fresh one. */
+  seed?: number | string;
+  /** Where to write a capture: of the shaped trace if there is one, or else of the socket. */
+  pcap?: string;
+  progress?: Progress;
+}
+
+export interface Audit {
+  /** Whether every check passed. The eavesdropper measures, and fails nothing. */
+  passed: boolean;
+  checks: Check[];
+  link: Omit<LinkAudit, "checks"> | null;
+  /** Each is of the better detector. They are null without a trace. */
+  aucUnshaped: number | null;
+  aucShaped: number | null;
+  eavesdropper: Eavesdropping | null;
+}
+
+function checkOptions(plan: Plan, { trace, link = true, slots }: AuditOptions): void {
+  if (link) assertAuditable(plan, slots);
+  else if (!trace)
+    throw new InputError("--no-link leaves nothing to do. Add --trace and --labels.");
+  if (trace && trace.series.slotMs !== plan.slotMs) {
+    throw new InputError(
+      `The trace is not cut into the plan's slots. Read it with slotMs ${plan.slotMs}.`,
+    );
+  }
+}
+
+async function runParts(plan: Plan, options: AuditOptions, file?: PcapFile): Promise<Audit> {
+  const { trace, link = true, slots, seed, progress } = options;
+  const randomFor = (part: string): RandomStream =>
+    new RandomStream(seed === undefined ? seed : `${seed} ${part}`);
+  const share = trace ? (link ? EAVESDROPPER_SHARE : 1) : 0;
+
+  // The eavesdropper goes first, as it is the part that can still refuse its input.
+  const eavesdropper = trace
+    ? eavesdrop(plan, trace.series, trace.labelTimes, {
+        ...trace,
+        random: randomFor("eavesdropper"),
+        onSlot: file && captureReplay(file, trace.series),
+        progress: (fraction) => progress?.(share * fraction),
+      })
+    : null;
+  const verdict = verify(plan);
+  const checks = [checkOf("certificate", verdict.passed ? undefined : describeFalseClaim(verdict))];
+  let linkFigures: Audit["link"] = null;
+  if (link) {
+    const { checks: linkChecks, ...figures } = await auditLink(plan, {
+      slots,
+      random: randomFor("link"),
+      onWire: file && !trace ? captureSocket(file) : undefined,
+      progress: (fraction) => progress?.(share + (1 - share) * fraction),
+    });
+    checks.push(...linkChecks);
+    linkFigures = figures;
+  }
+  return {
+    passed: checks.every(({ passed }) => passed),
+    checks,
+    link: linkFigures,
+    aucUnshaped: eavesdropper && bestAuc(eavesdropper.unshaped).auc,
+    aucShaped: eavesdropper && bestAuc(eavesdropper.shaped).auc,
+    eavesdropper,
+  };
+}
+
+export async function audit(plan: Plan, options: AuditOptions = {}): Promise<Audit> {
+  checkOptions(plan, options);
+  const file = options.pcap === undefined ? undefined : new PcapFile(options.pcap);
+  try {
+    const result = await runParts(plan, options, file);
+    file?.finish();
+    return result;
+  } finally {
+    file?.close();
+  }
+}

@@ -1,0 +1,146 @@
+/**
+ * The likelihood-ratio detector. It takes a window's classes for a Markov chain, one for events and
+ * one for quiet, and knows the plan. The forward algorithm over class and state then gives the exact
+ * chance of the sizes under each.
+ */
+import { WEIGHT_TOTAL } from "../../../../src/core/protocol.js";
+import { classOf } from "../../../../src/core/sampler.js";
+import type { Shaper } from "../../../plan/plan.js";
+import { tableOf } from "../../../plan/replay.js";
+import type { Labelled } from "./windows.js";
+
+export type Detector = (sizes: Float64Array) => number;
+
+type Move = [from: number, to: number];
+/** From class × to class. */
+type Moves = Float64Array[];
+
+interface Chain {
+  first: Float64Array;
+  /** Out of each slot of the window. */
+  moves: Moves[];
+}
+
+/** A symbol that gives some size in some state. */
+interface Emission {
+  next: number;
+  /** For each class. */
+  chances: number[];
+}
+
+/** For each state that the shaper may be in, the chance of it and of each class. */
+type Belief = Map<number, Float64Array>;
+
+/** Nothing is impossible because it was not among the few windows learned from. */
+const IMAGINED_SLOTS = 1;
+const IMAGINED_WINDOWS = 10;
+/** Sums of the same terms in another order must tie, or rounding would pass for a signal. */
+const SCORE_STEP = 1e-6;
+
+function normalised(counts: Float64Array): Float64Array {
+  const total = counts.reduce((sum, count) => sum + count, 0);
+  return counts.map((count) => count / total);
+}
+
+/** The chances of a move, from the moves that were seen and `prior` with the weight of `imagined`. */
+function fitMoves(seen: Move[], prior: Moves, imagined: number): Moves {
+  const counts = prior.map((row) => row.map((chance) => chance * imagined));
+  for (const [from, to] of seen) counts[from][to]++;
+  return counts.map(normalised);
+}
+
+/** `isAligned` lets the chances differ along the window, as they do around a label. */
+function fitChain(windows: number[][], classCount: number, isAligned: boolean): Chain {
+  const counts = new Float64Array(classCount).fill(IMAGINED_SLOTS / classCount);
+  for (const classes of windows) for (const slotClass of classes) counts[slotClass]++;
+  const overall = normalised(counts);
+  const first = overall.map((share) => share * IMAGINED_WINDOWS);
+  for (const classes of windows) first[classes[0]]++;
+
+  const seenAfter = windows[0].map((_, slot) =>
+    slot + 1 < windows[0].length
+      ? windows.map((classes): Move => [classes[slot], classes[slot + 1]])
+      : [],
+  );
+  const pooled = fitMoves(
+    seenAfter.flat(),
+    Array.from(overall, () => overall),
+    IMAGINED_SLOTS,
+  );
+  if (!isAligned) return { first: overall, moves: seenAfter.map(() => pooled) };
+  return {
+    first: normalised(first),
+    moves: seenAfter.map((seen) => fitMoves(seen, pooled, IMAGINED_WINDOWS)),
+  };
+}
+
+/** By state, then by size. */
+function emissionsOf({ weights, sizes, next }: Shaper): Map<number, Emission[]>[] {
+  return sizes.map((row, state) => {
+    const bySize = new Map<number, Emission[]>();
+    row.forEach((size, symbol) => {
+      const chances = weights.map((classWeights) => classWeights[symbol] / WEIGHT_TOTAL);
+      bySize.set(size, [...(bySize.get(size) ?? []), { next: next[state][symbol], chances }]);
+    });
+    return bySize;
+  });
+}
+
+function logLikelihood(
+  emissions: Map<number, Emission[]>[],
+  { first, moves }: Chain,
+  sizes: Float64Array,
+): number {
+  const classCount = first.length;
+  let belief: Belief = new Map(emissions.map((_, state) => [state, first]));
+  let [logChance, scale] = [0, 1];
+  for (const [slot, size] of sizes.entries()) {
+    const after: Belief = new Map();
+    let total = 0;
+    for (const [state, classes] of belief) {
+      for (const { next, chances } of emissions[state].get(size) ?? []) {
+        const target = after.get(next) ?? new Float64Array(classCount);
+        after.set(next, target);
+        for (let from = 0; from < classCount; from++) {
+          const chance = (classes[from] / scale) * chances[from];
+          if (chance === 0) continue;
+          total += chance;
+          const move = moves[slot][from];
+          for (let to = 0; to < classCount; to++) target[to] += chance * move[to];
+        }
+      }
+    }
+    logChance += Math.log(total);
+    [belief, scale] = [after, total];
+  }
+  return logChance;
+}
+
+/** Learns from the bytes that were offered in each slot of the training windows. */
+export function likelihoodDetector(shaper: Shaper, offers: Labelled<Float64Array>): Detector {
+  const table = tableOf(shaper);
+  const [event, quiet] = [offers.events, offers.quiet].map((windows) =>
+    fitChain(
+      windows.map((window) => Array.from(window, (bytes) => classOf(table, bytes))),
+      table.classCount,
+      windows === offers.events,
+    ),
+  );
+  const emissions = emissionsOf(shaper);
+  return (sizes) => {
+    const ratio = logLikelihood(emissions, event, sizes) - logLikelihood(emissions, quiet, sizes);
+    return Math.round(ratio / SCORE_STEP);
+  };
+}
+
+/** No shaping as a plan: each class, an octave of bytes, sends its own bound. */
+export function openShaper(slotMs: number): Shaper {
+  const classBounds = [0, ...Array.from({ length: 10 }, (_, octave) => 64 << octave)];
+  return {
+    slotMs,
+    classBounds,
+    weights: classBounds.map((row) => classBounds.map((to) => (to === row ? WEIGHT_TOTAL : 0))),
+    sizes: [classBounds],
+    next: [classBounds.map(() => 0)],
+  };
+}
