@@ -47,13 +47,13 @@ function secondsEach(work: () => unknown): number {
   return Math.min(...batches);
 }
 
-/** The iteration is told the answer, and stops at the first sweep that is near enough. */
+/** The iteration, in its quicker form, is told the answer, and stops at the first sweep that is near enough. */
 function speedUp(increments: Increments): number {
   const truth = settledGrassmannJain(increments);
   const isNear = (value = NaN): boolean => Math.abs(value - truth) <= ACCURACY * truth;
   if (!isNear(meanQueue(increments, ACCURACY))) throw new Error("The two methods disagree.");
   const iterated = secondsEach(() => {
-    for (const value of grassmannJain(increments)) if (isNear(value)) break;
+    for (const value of grassmannJain(increments, true)) if (isNear(value)) break;
   });
   return iterated / secondsEach(() => meanQueue(increments, ACCURACY));
 }

@@ -7,6 +7,8 @@ import type { Privacy } from "./plan.js";
 export type Channel = number[][];
 
 const FIRST_BLEND = 1 / WEIGHT_TOTAL;
+/** A weight that is short by more than this is wrong, not rounded, and blending mends it. */
+const MOST_RAISE = 2;
 
 /** Moves each row `share` of the way to the mean of them all. No ratio between rows grows. */
 function blend(rows: Channel, share: number): Channel {
@@ -27,8 +29,11 @@ function raiseColumn([idle, ...busy]: number[][], symbol: number, privacy: Priva
     floorBelow(mostBusy, privacy.epsSize),
     floorBelow(idle[symbol], privacy.epsTiming / 2),
   );
-  for (const row of busy) row[symbol] = Math.max(row[symbol], least);
-  idle[symbol] = Math.max(idle[symbol], floorBelow(mostBusy, privacy.epsTiming / 2));
+  const raise = (row: number[], to: number): void => {
+    if (to > row[symbol] && to <= row[symbol] + MOST_RAISE) row[symbol] = to;
+  };
+  for (const row of busy) raise(row, least);
+  raise(idle, floorBelow(mostBusy, privacy.epsTiming / 2));
 }
 
 function toWeights(channel: Channel, privacy: Privacy): number[][] {

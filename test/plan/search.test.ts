@@ -74,7 +74,7 @@ test("a table keeps its ε, its budget and its grid, fits a board, and is stable
       expect(policy.sizes.filter((size) => size % sizeStep !== 0)).toEqual([]);
       expect(boardProblems(shaper)).toEqual([]);
     }),
-    { numRuns: Number(process.env.RUNS ?? 50) },
+    { numRuns: 50 },
   );
 });
 
@@ -98,7 +98,7 @@ test("Theorem 1: the queue does not shrink as ε falls or efficiency rises", () 
         expect(queue(0, 1)).toBeGreaterThanOrEqual(easiest);
       },
     ),
-    { numRuns: Number(process.env.RUNS ?? 40) },
+    { numRuns: 40 },
   );
 });
 
