@@ -19,14 +19,24 @@ const MAX_UNACKNOWLEDGED = 256;
 
 /** The PUBACK codes that judge the message, not the broker's state: MQTT 5 §3.4.2.1. */
 const REFUSALS: Record<string, RefusalReason> = {
+  131: "rejected",
   135: "not-authorised",
   144: "bad-topic",
-  149: "too-large",
   153: "rejected",
 };
 
-/** The broker closed a working connection. It is all that MQTT 3.1.1 has for a refusal. */
-export class HangUp extends Error {}
+/** A reset, or a malformed packet: mosquitto answers a message over its size limit with one. */
+const HANG_UPS = ["ECONNRESET", "EPIPE", "129"];
+
+/** The connection ended with the message out. Hanging up is the only refusal that MQTT 3.1.1 has. */
+export class ConnectionLost extends Error {
+  readonly hungUp: boolean;
+
+  constructor(cause: Error) {
+    super(`The connection ended before the broker acknowledged: ${cause.message}`);
+    this.hungUp = HANG_UPS.includes(errorCode(cause) ?? "");
+  }
+}
 
 function classify(error: Error): Error {
   // The client checks the limits in the broker's CONNACK itself, and gives those errors no code.
@@ -89,7 +99,7 @@ export class BrokerConnection {
     const polite = this.isOpen && this.unacknowledged.size === 0;
     const cancel = this.clock.after(GOODBYE_LIMIT_MS, () => this.client.stream.destroy());
     this.isOpen = false;
-    this.cause ??= new Error("The relay closed the connection.");
+    this.cause ??= new Error("the relay closed it.");
     if (polite) this.client.end();
     else this.client.stream.destroy();
     await this.closed;
@@ -99,7 +109,7 @@ export class BrokerConnection {
   private send(home: string, { id, topic, payload, retain }: Delivery): Promise<void> {
     return new Promise((resolve, reject) => {
       const cancel = this.clock.after(ACKNOWLEDGE_LIMIT_MS, () => {
-        this.cause ??= new Error("It acknowledges nothing.");
+        this.cause ??= new Error("it did not acknowledge in time.");
         void this.close();
       });
       const settle = (error?: Error | null): void => {
@@ -110,16 +120,17 @@ export class BrokerConnection {
       };
       this.unacknowledged.add(settle);
       const properties = { userProperties: { "hushgate-id": id, "hushgate-home": home } };
-      this.client.publish(topic, payload, { qos: 1, retain, properties }, settle);
+      this.client.publish(topic, payload, { qos: 1, retain, properties }, (error) => {
+        // When the client itself ends the connection, `onClose` knows the cause.
+        if (error?.message !== "Connection closed") settle(error);
+      });
     });
   }
 
   private onClose(): Error {
-    const cause = this.cause ?? Object.assign(new Error("It hung up."), { code: "ECONNRESET" });
-    const hungUp = ["ECONNRESET", "EPIPE"].includes(errorCode(cause) ?? "");
+    const cause = this.cause ?? Object.assign(new Error("it hung up."), { code: "ECONNRESET" });
     this.isOpen = false;
-    const failure = hungUp ? new HangUp("The broker hung up before it acknowledged.") : cause;
-    for (const settle of this.unacknowledged) settle(failure);
+    for (const settle of this.unacknowledged) settle(new ConnectionLost(cause));
     return cause;
   }
 }

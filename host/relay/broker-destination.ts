@@ -1,12 +1,13 @@
 /**
- * Delivers to an MQTT broker over one connection that all homes share. If the broker hangs up, any
+ * Delivers to an MQTT broker over one connection that all homes share. If it is lost, any
  * message then unacknowledged may be the cause, so each is tried again on a connection of its own.
  * A home found to be the cause keeps that connection, and cannot disturb the others a second time.
  */
+import { isDeepStrictEqual } from "node:util";
 import { describeBrokerError, parseBrokerUrl } from "../broker.js";
 import type { Cancel, Clock } from "../clock.js";
 import { errorCode } from "../errors.js";
-import { BrokerConnection, HangUp } from "./broker-connection.js";
+import { BrokerConnection, ConnectionLost } from "./broker-connection.js";
 import { type Delivery, type Destination, Refusal, type StateListener } from "./destination.js";
 import type { BrokerSettings } from "./settings.js";
 import { isPublishable } from "./topic.js";
@@ -20,8 +21,8 @@ const WRONG_VERSION = ["1", "132", "129"];
 
 interface Suspect {
   connection?: BrokerConnection;
-  /** The broker has hung up on this home alone. */
-  culprit?: boolean;
+  /** The message that was out. Its delivery clears the home, unless it was struck first. */
+  alibi?: Delivery;
   /** Hang-ups on one message, through all of which `witness`, the shared connection, stayed open. */
   strikes?: { id: string; witness: BrokerConnection; count: number };
 }
@@ -59,7 +60,7 @@ export class BrokerDestination implements Destination {
     try {
       await this.shared.publish(home, delivery, isWanted);
     } catch (error) {
-      if (error instanceof HangUp) this.suspects.set(home, {});
+      if (error instanceof ConnectionLost) this.suspects.set(home, { alibi: delivery });
       throw error;
     }
   }
@@ -91,7 +92,7 @@ export class BrokerDestination implements Destination {
       suspect.strikes = undefined;
       throw new Refusal("hangs-up", "The broker hangs up each time it is given this message.");
     }
-    if (strikes?.witness === witness) suspect.culprit = true;
+    if (strikes?.witness === witness) suspect.alibi = undefined;
     if (!suspect.connection?.isOpen) {
       suspect.connection = new BrokerConnection(this.settings, witness.protocolVersion, this.clock);
       await suspect.connection.opened;
@@ -99,10 +100,13 @@ export class BrokerDestination implements Destination {
     try {
       await suspect.connection.publish(home, delivery, isWanted);
     } catch (error) {
-      if (error instanceof HangUp) suspect.strikes = { id, witness, count: count + 1 };
+      if (error instanceof ConnectionLost && error.hungUp) {
+        suspect.strikes = { id, witness, count: count + 1 };
+      }
       throw error;
     }
-    if (!suspect.culprit) this.forget(home);
+    if (isDeepStrictEqual(delivery, suspect.alibi)) this.forget(home);
+    else suspect.alibi = undefined;
   }
 
   private connect(

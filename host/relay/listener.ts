@@ -10,7 +10,8 @@ const KEEP_ALIVE_MS = 120_000;
 
 export const DEFAULT_MAX_HANDSHAKES = 2048;
 
-export interface ListenerOptions extends ListenAddress, Pick<SessionOptions, "clock" | "findHome"> {
+export interface ListenerOptions
+  extends ListenAddress, Pick<SessionOptions, "clock" | "findHome" | "defer"> {
   /** One more closes the oldest, so that clients that stall cannot keep a gateway out. */
   maxHandshakes?: number;
   onOnline?(home: Home, peer: string | undefined): void;
@@ -63,7 +64,7 @@ export class Listener {
     const session: Session = new Session({
       clock: options.clock,
       findHome: options.findHome,
-      defer: setImmediate,
+      defer: options.defer,
       write(bytes) {
         // A peer that sends without reading its answers would fill memory with them.
         if (!socket.write(bytes)) session.close("stalled");

@@ -1,12 +1,13 @@
 /** A running relay: the listener, the homes' routes, and what an operator sees of them. */
 import { isDeepStrictEqual } from "node:util";
-import type { Clock } from "../clock.js";
+import { type Clock, realClock } from "../clock.js";
 import { errorMessage } from "../errors.js";
 import type { Home } from "./home.js";
 import { Listener } from "./listener.js";
 import type { RelayLog } from "./log.js";
 import { type Monitor, type Pages, startMonitor, textPage } from "./monitor.js";
 import type { CloseReason } from "./protocol-error.js";
+import { readDelay } from "./read-delay.js";
 import { Routes } from "./routes.js";
 import type { RelaySettings } from "./settings.js";
 
@@ -35,6 +36,8 @@ export class Relay {
       ...atStart.listen,
       clock,
       maxHandshakes: atStart.maxHandshakes,
+      // It is there to leave a real CPU idle, so it takes real time.
+      defer: readDelay(realClock),
       findHome: (id) => this.routes.findHome(id),
       onOnline: (home, peer) =>
         log.limited("info", "gateway online", { home: home.options.name }, { peer }),

@@ -39,7 +39,7 @@ export interface SessionOptions {
   /** Called once. The owner closes the socket. */
   onClose(reason: CloseReason, home: Home | undefined): void;
   onOnline?(home: Home): void;
-  /** Puts off reading a slot until every connection that is ready now has had its answer. */
+  /** Puts off reading a slot that has been answered. It must keep the order. */
   defer?: (work: () => void) => void;
   /** The relay's handshake nonce. Only tests replace it. */
   nonce?: () => Buffer;

@@ -1,10 +1,12 @@
 /** What the gateway's socket shows must not depend on content, backlog or the destination. */
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { VirtualClock } from "../../host/clock.js";
 import { Home } from "../../host/relay/home.js";
+import { readDelay } from "../../host/relay/read-delay.js";
 import { Session } from "../../host/relay/session.js";
 import { GatewayWire, messageFrames, originFrame } from "../support/gateway-client.js";
-import { gate, keyOf, ORIGIN, startRelay, startWebhook } from "../support/relay.js";
+import { gate, keyOf, ORIGIN, startRelay, startWebhook, until } from "../support/relay.js";
 
 const SLOTS = 70;
 const SIZE = 7100;
@@ -24,16 +26,18 @@ test.each([
     await alice.send(topic && messageFrames(topic, Buffer.alloc(7000)), SIZE);
     await clock.advance(1000);
   }
+  // By now the relay has read every slot, and would have closed the link if it were going to.
+  await sleep(20);
+  await until(() => !topic || webhook.posts.length > 0);
   await alice.send();
   expect(alice.socket.bytesRead).toBe(36 + 16 * (SLOTS + 2));
   expect(relay.closes).toEqual({});
-  expect(webhook.posts.length > 0).toBe(topic !== undefined);
 });
 
-test("all the slots that are ready are answered before any is read", () => {
+test("a slot is read no sooner than 5 ms after its answer, and delays no other answer", async () => {
   const clock = new VirtualClock();
   const events: string[] = [];
-  const deferred: (() => void)[] = [];
+  const defer = readDelay(clock);
   const links = ["alice", "bob"].map((name) => {
     const deliver = async () => void events.push(`deliver ${name}`);
     const home = new Home({ name, key: keyOf(name), clock, deliver });
@@ -42,7 +46,7 @@ test("all the slots that are ready are answered before any is read", () => {
     const session = new Session({
       clock,
       findHome: () => home,
-      defer: (work) => deferred.push(work),
+      defer,
       write: (bytes) => written.push(bytes) > 1 && events.push(`answer ${name}`),
       onClose: (reason) => events.push(reason),
     });
@@ -53,8 +57,10 @@ test("all the slots that are ready are answered before any is read", () => {
   const stream = Buffer.concat([originFrame(ORIGIN), messageFrames("t", "x")]);
   for (const { session, wire } of links) {
     session.receive(Buffer.concat([wire.slot(stream, { restart: true }), wire.slot()]));
+    await clock.advance(4.9);
   }
-  for (const work of deferred) work();
+  expect(events).toHaveLength(4);
+  await clock.advance(0.2);
   expect(events.join()).toBe(
     "answer alice,answer alice,answer bob,answer bob,deliver alice,deliver bob",
   );

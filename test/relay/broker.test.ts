@@ -3,7 +3,8 @@ import { once } from "node:events";
 import { type AddressInfo, createServer, type Socket } from "node:net";
 import { Aedes } from "aedes";
 import { expect, onTestFinished, test } from "vitest";
-import { type Clock, realClock } from "../../host/clock.js";
+import { type Clock, realClock, VirtualClock } from "../../host/clock.js";
+import { ACKNOWLEDGE_LIMIT_MS } from "../../host/relay/destination.js";
 import { Turns } from "../../host/relay/turns.js";
 import { gate, startRelay, until } from "../support/relay.js";
 
@@ -13,7 +14,7 @@ const brisk: Clock = {
   after: (ms, action) => realClock.after(ms < 10_000 ? ms / 10 : ms, action),
 };
 
-/** It hangs up on the topic `forbidden`, and drops every connection on `fatal`. */
+/** It hangs up on the topic `forbidden`, never answers `ignored`, and drops every connection on `fatal`. */
 async function startBroker() {
   const state = { accepting: true, fatal: true, attempts: 0 };
   const published: {
@@ -31,6 +32,7 @@ async function startBroker() {
     authorizePublish(client, { topic, payload, retain, qos }, done) {
       state.attempts++;
       if (topic === "fatal" && state.fatal) return dropAll();
+      if (topic === "ignored") return;
       if (topic === "forbidden") return done(new Error("no"));
       published.push({ topic, payload: Buffer.from(payload), retain, qos, client: client!.id });
       done();
@@ -116,6 +118,24 @@ test("a home that makes the broker hang up breaks the shared connection only onc
   expect(broker.topics().sort()).toEqual(["a", "after", "b", "during"]);
 });
 
+test("a home cannot clear itself by sending another message under the same id", async () => {
+  const broker = await startBroker();
+  const clock = new VirtualClock();
+  const { connect, logged } = await startRelay({ destination: broker.url }, clock);
+  await until(() => logged("destination up")[0]);
+  await (await connect("bob")).publish("forbidden");
+  await until(() => logged("destination down")[0]);
+  const bob = await connect("bob");
+  await clock.advance(100);
+  await until(() => logged("destination up")[1]);
+  await bob.publish("harmless");
+  await bob.confirmed(1);
+  const failures = logged("home blocked").length;
+  await bob.publish("forbidden");
+  await until(() => logged("home blocked").length > failures);
+  expect(logged("destination down")).toHaveLength(1);
+});
+
 test("a broker that keeps crashing is not taken to refuse the message", async () => {
   const { broker, alice, logged } = await setUp();
   await alice.publish("fatal");
@@ -125,6 +145,24 @@ test("a broker that keeps crashing is not taken to refuse the message", async ()
   expect(logged("message dropped")).toEqual([]);
   expect(broker.topics()).toEqual(["fatal"]);
   await until(() => broker.aedes.connectedClients === 1);
+});
+
+test("a message that the broker ignores is kept, apart from the other homes", async () => {
+  const broker = await startBroker();
+  const clock = new VirtualClock();
+  const { connect, logged } = await startRelay({ destination: broker.url }, clock);
+  await until(() => logged("destination up")[0]);
+  const [alice, bob] = [await connect("alice"), await connect("bob")];
+  await bob.publish("ignored");
+  for (let attempt = 1; attempt <= 5; attempt++) {
+    await until(async () => broker.state.attempts >= attempt || (await clock.advance(100)));
+    await clock.advance(ACKNOWLEDGE_LIMIT_MS);
+  }
+  await alice.publish("fine");
+  await alice.confirmed(1);
+  expect(logged("destination down")).toHaveLength(1);
+  expect(logged("message dropped")).toEqual([]);
+  expect(logged("home blocked").at(-1)).toMatchObject({ home: "bob", level: "warn" });
 });
 
 test("messages wait out an outage, and then arrive once and in order", async () => {

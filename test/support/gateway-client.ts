@@ -133,8 +133,9 @@ export class Peer {
   private unread = NONE;
   private wake = (): void => undefined;
 
-  constructor(port: number) {
-    this.socket = connect({ host: "127.0.0.1", port, noDelay: true });
+  /** `from` is another loopback address, for a load balancer that tells clients apart by it. */
+  constructor(port: number, from?: string) {
+    this.socket = connect({ host: "127.0.0.1", port, localAddress: from, noDelay: true });
     this.socket.on("error", () => undefined);
     this.socket.on("data", (chunk) => {
       this.unread = Buffer.concat([this.unread, chunk]);
@@ -159,13 +160,13 @@ export class GatewayClient extends Peer {
   proof = NONE;
   private restart = true;
 
-  private constructor(port: number, key: Buffer) {
-    super(port);
+  private constructor(port: number, key: Buffer, from?: string) {
+    super(port, from);
     this.wire = new GatewayWire(key);
   }
 
-  static async connect(port: number, key: Buffer): Promise<GatewayClient> {
-    const client = new GatewayClient(port, key);
+  static async connect(port: number, key: Buffer, from?: string): Promise<GatewayClient> {
+    const client = new GatewayClient(port, key, from);
     client.socket.write(client.wire.hello);
     client.proof = client.wire.accept(await client.read(WELCOME_BYTES));
     client.socket.write(client.proof);
