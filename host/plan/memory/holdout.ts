@@ -8,7 +8,7 @@ import { replay, type ReplayResult } from "../replay.js";
 
 /** A half with less than this says nothing about the traffic. */
 const LEAST_SLOTS = 60;
-const LEAST_BUSY_SLOTS = 8;
+const LEAST_BUSY_SLOTS = 5;
 
 /** Short traces are replayed more often, to average out the shaper's own draws. */
 const REPLAYED_SLOTS = 2_000_000;

@@ -11,7 +11,7 @@ const STRETCHES = 4;
 const CANDIDATES = 8;
 /** A slot's messages are followed in at most this many groups. */
 const PARCELS_PER_SLOT = 3;
-const PERIODS = 4;
+const PERIODS = 6;
 
 export interface Sample {
   slotCount: number;

@@ -8,62 +8,84 @@ import { tableOf } from "../replay.js";
 
 /** The change in the state's distribution, in one slot, below which it has settled. */
 const SETTLED = 1e-9;
+/** A timer may never settle. After this many idle slots, as many more stand for all the rest. */
+const SETTLING_SLOTS = 4096;
 const MOST_SWEEPS = 4000;
 const SWEEP_TOLERANCE = 1e-4;
+
+/** The distribution of a machine's state, slot after slot. */
+class StateChances {
+  private now: Float64Array;
+  private before: Float64Array;
+  private readonly next: Int32Array;
+
+  constructor(next: number[][]) {
+    this.next = Int32Array.from(next.flat());
+    this.before = new Float64Array(next.length);
+    this.now = new Float64Array(next.length);
+    this.now[0] = 1;
+  }
+
+  /** Runs `slots` that draw from `row`, and adds the expected visits to each state to `visits`. */
+  run(row: Float64Array, slots: number, visits: Float64Array): void {
+    for (let done = 1; done <= slots; done++) {
+      this.step(row, visits, 1);
+      const left = slots - done;
+      if (done % 16 === 0 && this.isSettled()) return this.step(row, visits, left);
+      if (done === SETTLING_SLOTS && left > done) return this.extrapolate(row, left, visits);
+    }
+  }
+
+  /** The weights are a Hann window, so a cycle that is cut short at either end adds no bias. */
+  private extrapolate(row: Float64Array, slots: number, visits: Float64Array): void {
+    for (let slot = 0; slot < SETTLING_SLOTS; slot++) {
+      const weight = 1 - Math.cos((2 * Math.PI * slot) / SETTLING_SLOTS);
+      this.step(row, visits, (weight * slots) / SETTLING_SLOTS);
+    }
+  }
+
+  private step(row: Float64Array, visits: Float64Array, weight: number): void {
+    const { now, next } = this;
+    const after = this.before.fill(0);
+    for (let state = 0, cell = 0; state < now.length; state++) {
+      const chance = now[state];
+      visits[state] += weight * chance;
+      for (let symbol = 0; symbol < row.length; symbol++)
+        after[next[cell++]] += chance * row[symbol];
+    }
+    this.before = now;
+    this.now = after;
+  }
+
+  private isSettled(): boolean {
+    const { now, before } = this;
+    let change = 0;
+    for (let state = 0; state < now.length; state++) change += Math.abs(now[state] - before[state]);
+    return change < SETTLED;
+  }
+}
 
 /** The expected share of the slots of `series` in which each state draws each symbol. */
 export function cellShares(shaper: Shaper, series: SlotSeries): Float64Array {
   const table = tableOf(shaper);
-  const { symbolCount } = table;
-  const stateCount = shaper.next.length;
-  const next = Int32Array.from(shaper.next.flat());
-  const chances = shaper.weights.map((row) =>
+  const rows = shaper.weights.map((row) =>
     Float64Array.from(row, (weight) => weight / WEIGHT_TOTAL),
   );
-  const visits = chances.map(() => new Float64Array(stateCount));
-  let [now, then] = [new Float64Array(stateCount), new Float64Array(stateCount)];
-  now[0] = 1;
-
-  const advance = (slotClass: number, slots: number): void => {
-    const [row, visited] = [chances[slotClass], visits[slotClass]];
-    for (let left = slots; left > 0; left--) {
-      then.fill(0);
-      for (let state = 0, cell = 0; state < stateCount; state++) {
-        const chance = now[state];
-        visited[state] += chance;
-        for (let symbol = 0; symbol < symbolCount; symbol++)
-          then[next[cell++]] += chance * row[symbol];
-      }
-      const before = now;
-      now = then;
-      then = before;
-      if (left % 16 === 0 && distance(now, then) < SETTLED) {
-        for (let state = 0; state < stateCount; state++) visited[state] += (left - 1) * now[state];
-        return;
-      }
-    }
-  };
-
+  const visits = rows.map(() => new Float64Array(shaper.next.length));
+  const chances = new StateChances(shaper.next);
   let slot = 0;
   series.busySlots.forEach((busySlot, busy) => {
-    advance(0, busySlot - slot);
-    advance(classOf(table, series.bytes[busy]), 1);
+    const slotClass = classOf(table, series.bytes[busy]);
+    chances.run(rows[0], busySlot - slot, visits[0]);
+    chances.run(rows[slotClass], 1, visits[slotClass]);
     slot = busySlot + 1;
   });
-  advance(0, series.slotCount - slot);
-
-  return new Float64Array(next.length).map((_, cell) => {
-    const [state, symbol] = [Math.floor(cell / symbolCount), cell % symbolCount];
-    return (
-      chances.reduce((sum, row, c) => sum + visits[c][state] * row[symbol], 0) / series.slotCount
-    );
-  });
-}
-
-function distance(a: Float64Array, b: Float64Array): number {
-  let sum = 0;
-  for (let i = 0; i < a.length; i++) sum += Math.abs(a[i] - b[i]);
-  return sum;
+  chances.run(rows[0], series.slotCount - slot, visits[0]);
+  const share = (state: number, symbol: number): number =>
+    rows.reduce((sum, row, c) => sum + visits[c][state] * row[symbol], 0) / series.slotCount;
+  return Float64Array.from(
+    shaper.next.flatMap((row, state) => row.map((_, symbol) => share(state, symbol))),
+  );
 }
 
 /** The expected wire bytes a slot over `series`. */

@@ -11,7 +11,7 @@ import { Walk } from "./walk.js";
 
 const BUDGET_TOLERANCE = 0.004;
 /** Delays well under this many slots are as good as none. */
-const DELAY_FLOOR = 0.02;
+const DELAY_FLOOR = 0.002;
 /** Keeps a design's own sizes near the scaled ones, where the least useful size means something. */
 const SCALE_PENALTY = 0.02;
 /** A sample ends before an overloaded queue has grown far, so overload is charged for outright. */
@@ -28,7 +28,11 @@ const BUSY_SLOT_STEPS = 5;
 /** Lower is better: about the logarithm of the mean delay. */
 export type Judge = (design: Design) => number;
 
-const PERIOD_WEIGHT = 0.5;
+/**
+ * The plain mean is ruled by the trace's worst burst, which may never come again. So this much of
+ * the score is the geometric mean over the trace's periods, in which the quiet ones count too.
+ */
+const PERIOD_WEIGHT = 0.8;
 
 function logDelay(delays: Float64Array, shares: Float64Array): number {
   let [overall, byPeriod] = [0, 0];
@@ -82,6 +86,7 @@ export class Trials {
     };
   }
 
+  /** By period, its messages' part in the mean delay. */
   private delays(sample: Sample, { sizes, meanSize }: Scaled): Float64Array {
     const { cells, stepEnds, skipStarts, skipLengths, loop, loopLength } = this.walk;
     const { slots, queued, parcelCounts, parcelSlots, parcelEnds, parcelShares, parcelPeriods } =
