@@ -137,8 +137,13 @@ try {
     figure("  hushgate profile", ours.seconds, "s of CPU");
     figure("  with --device, --skip-lan and --payload", filtered.seconds, "s of CPU");
     figure("  peak memory", ours.megabytes, "MB", { atMost: 200 });
-    figure("  capinfos -cdu", capinfos, "s of CPU");
-    figure("  speed against capinfos", capinfos / ours.seconds, "×", { atLeast: 1 });
+    figure(
+      "  capinfos, which also hashes the file",
+      timed(1, "capinfos", path).seconds,
+      "s of CPU",
+    );
+    figure("  capinfos -cdu, which only counts", capinfos, "s of CPU");
+    figure("  speed against capinfos -cdu", capinfos / ours.seconds, "×", { atLeast: 1 });
   }
 
   // tshark takes minutes over the whole gigabyte. The smaller file only adds weight to our start-up.

@@ -15,7 +15,7 @@ export interface OnOffSource {
 
 /** Keeps the idle slots at both ends, which a trace does not have. */
 function spanning(counter: SlotCounter, slotCount: number): SlotSeries {
-  const busy = counter.series();
+  const busy = counter.finish();
   const idleAtStart = Math.round((busy.startSeconds * 1000) / busy.slotMs);
   const busySlots = busy.busySlots.map((slot) => slot + idleAtStart);
   return { ...busy, startSeconds: 0, slotCount, busySlots };

@@ -134,7 +134,7 @@ export function mergeSeries(parts: SlotSeries[], merge: Merge): SlotSeries {
     }
   };
   forEachCopy(parts, merge, (part) => part.busySlots.length, addCopy);
-  return counter.series();
+  return counter.finish();
 }
 
 export function mergePackets(parts: Packets[], merge: Merge): Packets {

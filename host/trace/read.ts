@@ -145,7 +145,7 @@ export async function readTraffic(
   if (!("sinks" in home)) return { profile: home };
   const { sinks, merge, facts } = home;
   const edge = merge.mode === "clock" ? merge.first : undefined;
-  const parts = sinks.map((sink) => sink.series(edge));
+  const parts = sinks.map((sink) => sink.finish(edge));
   const series = mergeSeries(parts, merge);
   checkGap(series.busySlots, (slot) => series.startSeconds + (slot * slotMs) / 1000, options);
   return { profile: profileOf(series), series, facts };

@@ -60,7 +60,9 @@ export function checkTraces(
   );
   if (missing.length > 0) {
     const verb = options.direction === "both" ? "sent and received" : (options.direction ?? "sent");
-    const busiest = senders.busiest(3).map((sender) => sender.address);
+    const busiest = senders
+      .busiest(3)
+      .map(({ address, ip }) => (ip && ip !== "several" ? `${address} (${ip})` : address));
     const hint = busiest.length > 0 ? ` The busiest senders are ${busiest.join(", ")}.` : "";
     throw new InputError(
       `${missing.join(" and ")} ${verb} nothing in ${names}. Check --device.${hint}`,

@@ -30,8 +30,8 @@ export class SlotCollector implements PacketSink {
   }
 
   /** With a slot edge at `edgeSeconds`, if the edges are not fixed yet. */
-  series(edgeSeconds = this.earliest): SlotSeries {
-    return (this.counter ?? this.fixEdges(edgeSeconds)).series();
+  finish(edgeSeconds = this.earliest): SlotSeries {
+    return (this.counter ?? this.fixEdges(edgeSeconds)).finish();
   }
 
   private fixEdges(edgeSeconds: number): SlotCounter {

@@ -28,17 +28,19 @@ export class SlotCounter {
   }
 
   /** The slots from the first busy one to the last, numbered from 0. */
-  series(): SlotSeries {
+  finish(): SlotSeries {
     this.sort();
     const { slotMs, length } = this;
     const first = length > 0 ? this.slots[0] : 0;
+    // In place: a copy would double the peak memory of a long trace.
+    for (let index = 0; index < length; index++) this.slots[index] -= first;
     return {
       slotMs,
       startSeconds: this.startSeconds + (first * slotMs) / 1000,
-      slotCount: length > 0 ? this.slots[length - 1] - first + 1 : 0,
-      busySlots: this.slots.subarray(0, length).map((slot) => slot - first),
-      bytes: this.bytes.slice(0, length),
-      messages: this.messages.slice(0, length),
+      slotCount: length > 0 ? this.slots[length - 1] + 1 : 0,
+      busySlots: this.slots.subarray(0, length),
+      bytes: this.bytes.subarray(0, length),
+      messages: this.messages.subarray(0, length),
     };
   }
 

@@ -9,7 +9,7 @@ export function seriesOf({ times, sizes }: Packets, slotMs: number): SlotSeries 
   for (let index = 0; index < times.length; index++) {
     counter.add(slotOf(times[index], times[0], slotMs), offeredBytes(sizes[index]), 1);
   }
-  return counter.series();
+  return counter.finish();
 }
 
 export function profileOf({ slotMs, slotCount, bytes, messages }: SlotSeries): Profile {
@@ -60,7 +60,7 @@ export function coarsenSeries(series: SlotSeries, factor: number): SlotSeries {
   series.busySlots.forEach((slot, index) =>
     counter.add(Math.floor(slot / factor), series.bytes[index], series.messages[index]),
   );
-  const busy = counter.series();
+  const busy = counter.finish();
   const idleAtStart = Math.floor(series.busySlots[0] / factor);
   return {
     ...busy,

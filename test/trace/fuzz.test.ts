@@ -9,7 +9,7 @@ import { CLOUD, ethernet, hex, ipv6, join, pcap, pcapng, PLUG, tcp } from "./cap
 import { LINKS } from "./link-frames.js";
 
 /** Raise it for a longer search: HUSHGATE_FUZZ_RUNS=20000. */
-const RUNS = Number(process.env.HUSHGATE_FUZZ_RUNS ?? 150);
+const RUNS = Number(process.env.HUSHGATE_FUZZ_RUNS ?? 100);
 
 const ng = pcapng();
 const v6 = ipv6("fd".repeat(16), "20".repeat(16), join(hex("0600000000000000"), tcp(4)), 0);

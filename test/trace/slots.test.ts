@@ -46,7 +46,7 @@ test("counts slots in any order as a plain map does", () => {
       counter.add(slot, index + 1, 1);
       expected[slot - first] += index + 1;
     });
-    const series = counter.series();
+    const series = counter.finish();
     expect([series.startSeconds, bytesOfEverySlot(series)]).toEqual([first, expected]);
   });
   fc.assert(property, { numRuns: 5 });
@@ -55,7 +55,7 @@ test("counts slots in any order as a plain map does", () => {
 test("keeps a packet that comes before the slot edges were fixed", () => {
   const collector = new SlotCollector(1000, 2);
   for (const time of [11.5, 10.5, 8]) collector.add(time, 9);
-  const series = collector.series();
+  const series = collector.finish();
   expect([series.startSeconds, bytesOfEverySlot(series)]).toEqual([7.5, [9, 0, 0, 9, 9]]);
 });
 
