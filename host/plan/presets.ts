@@ -1,9 +1,9 @@
 /** Named values of ε, for size and timing alike. */
 export const PRESETS = {
   perfect: { eps: 0, meaning: "the link shows nothing about the traffic" },
-  strong: { eps: 0.5, meaning: "one event is barely easier to guess than a coin toss" },
-  balanced: { eps: 1, meaning: "one event is hard to tell; long bursts can show" },
-  light: { eps: 5, meaning: "one event stays deniable, at much less delay or cost" },
+  strong: { eps: 0.5, meaning: "events are barely easier to find than by chance" },
+  balanced: { eps: 1, meaning: "events are a little easier to find; long bursts can show" },
+  light: { eps: 5, meaning: "hides little: real events stay easy to find" },
 } as const;
 
 export type PresetName = keyof typeof PRESETS;
