@@ -86,7 +86,8 @@ function wordIssue(issue: z.core.$ZodRawIssue): string | undefined {
 
 export function parseYaml<T>(text: string, path: string, kind: ConfigKind<T>): T {
   const lineCounter = new LineCounter();
-  const document = parseDocument(text.replace(/\r\n?/g, "\n"), {
+  const source = text.replace(/\r\n?/g, "\n");
+  const document = parseDocument(source, {
     schema: "failsafe",
     stringKeys: true,
     lineCounter,
@@ -102,7 +103,7 @@ export function parseYaml<T>(text: string, path: string, kind: ConfigKind<T>): T
       ? `\${${name}}`
       : process.env[name] || fail(keys, `needs the environment variable ${name}. Set it.`);
 
-  const fault = syntaxFault(document);
+  const fault = syntaxFault(source, document);
   if (fault) failAt(fault.offset, fault.problem);
   const { format, ...fields } = isMap(document.contents)
     ? (document.toJS() as Record<string, unknown>)

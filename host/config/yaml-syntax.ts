@@ -23,8 +23,18 @@ const PROBLEMS: Partial<Record<ErrorCode, string>> = {
   TAG_RESOLVE_FAILED: QUOTE,
 };
 
+/** What pasting from a web page brings along. */
+const PASTED: [RegExp, string][] = [
+  [/^ *([\w-]+: *)?\u00a0/m, "a no-break space stands for a space. Type the space again."],
+  [/^```/m, "a Markdown fence is not part of the config. Remove the line."],
+];
+
 /** Also refuses aliases: one can be an unquoted password, and nested ones expand without bound. */
-export function syntaxFault(document: Document): SyntaxFault | undefined {
+export function syntaxFault(text: string, document: Document): SyntaxFault | undefined {
+  for (const [pattern, problem] of PASTED) {
+    const offset = text.search(pattern);
+    if (offset >= 0) return { offset, problem };
+  }
   const [error] = [...document.errors, ...document.warnings];
   if (error) {
     const problem = PROBLEMS[error.code] ?? "this is not valid YAML. Check quotes and indentation.";

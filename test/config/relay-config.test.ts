@@ -62,6 +62,8 @@ test.each([
   [KEY, `“${KEY}”`, "line 10: the quotes are curly"],
   [`key: ${KEY}`, `key:${KEY}`, "line 10: the indentation or a colon is off"],
   [`key: ${KEY}`, `${KEY}: key`, 'line 10: "homes.alice.…" is not a known key'],
+  ["listen: ", "listen:\u00a0", "line 2: a no-break space"],
+  [/^/, "```yaml\n", "line 1: a Markdown fence"],
   ["    key", "\tkey", "line 10: a tab indents"],
   ["007e5", "*007e5", "line 6: a value starts with a symbol"],
   ["007e5", "!007e5", "line 6: a value starts with a symbol"],

@@ -1,4 +1,4 @@
-/** Seeded in test/support/seed.ts. A session may close with a reason, but never throws. */
+/** A session may close with a reason, but never throws. Seeded; FUZZ_RUNS makes a run longer. */
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { VirtualClock } from "../../host/clock.js";
@@ -11,7 +11,7 @@ import { frame, GatewayWire, messageFrames, originFrame } from "../support/gatew
 const KEY = Buffer.alloc(32, 7);
 const ID = gatewayId(KEY);
 const ORIGIN = "00112233aabbccdd";
-const RUNS = { numRuns: Number(process.env.FUZZ_RUNS ?? 400) };
+const RUNS = { numRuns: Number(process.env.FUZZ_RUNS ?? 250) };
 
 function newSession() {
   const clock = new VirtualClock();

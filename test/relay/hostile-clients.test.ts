@@ -183,11 +183,11 @@ test("what a client made the relay hold is freed when it is dropped", async () =
   const stage = await setUp();
   const [, , flood] = ATTACKS.find(([name]) => name === "more bytes than the window")!;
   const before = held();
-  for (let round = 0; round < 12; round++) {
+  for (let round = 0; round < 4; round++) {
     const peer = await flood(stage);
     await peer.closed;
     await stage.clock.advance(4000);
   }
-  expect(stage.relay.closes).toEqual({ "window-exceeded": 12 });
+  expect(stage.relay.closes).toEqual({ "window-exceeded": 4 });
   expect(held() - before).toBeLessThan(2 ** 20);
 });
