@@ -6,6 +6,7 @@ import { queuedBytes } from "../costs.js";
 import type { Goal } from "../goal.js";
 import type { Shaper } from "../plan.js";
 import { channelOf } from "./channel.js";
+import type { Design } from "./design.js";
 import { machineOf } from "./machine.js";
 import { minimized } from "./minimize.js";
 import { searchDesign } from "./search.js";
@@ -21,10 +22,27 @@ function rowsOf(cells: ArrayLike<number>, width: number): number[][] {
   );
 }
 
+function loadOf({ bytes, messages, slotCount }: SlotSeries, { ideal }: Goal): number {
+  return bytes.reduce((sum, size, i) => sum + queuedBytes(size, messages[i], ideal), 0) / slotCount;
+}
+
 function cannotCarry(): InputError {
   return new InputError(
     "No shaper with memory carries this traffic. Raise the budget or --max-size.",
   );
+}
+
+/** The design's table, with sizes that spend the budget over `series`. */
+export function shaperOfDesign(design: Design, series: SlotSeries, goal: Goal): Shaper {
+  const { slotMs, bytes } = series;
+  const largest = bytes.reduce((most, size) => Math.max(most, size));
+  const channel = channelOf(design.alarms, goal.privacy, largest);
+  const machine = machineOf(design);
+  const next = rowsOf(machine.next, machine.symbolCount);
+  const shares = cellShares({ slotMs, ...channel, sizes: [], next }, series);
+  const { sizes, meanSize } = sizesWithin(machine.shape, shares, goal, BUDGET_TOLERANCE);
+  if (meanSize <= loadOf(series, goal)) throw cannotCarry();
+  return { slotMs, ...channel, ...minimized({ sizes: rowsOf(sizes, machine.symbolCount), next }) };
 }
 
 /**
@@ -32,21 +50,9 @@ function cannotCarry(): InputError {
  * exceeds the traffic, and its expected cost is within the budget.
  */
 export function fitMemoryShaper(series: SlotSeries, goal: Goal, progress?: Progress): Shaper {
-  const { slotMs, slotCount, bytes, messages } = series;
-  if (bytes.length === 0) {
+  if (series.bytes.length === 0) {
     throw new InputError("The trace has no messages to fit a plan to. Record a longer one.");
   }
-  const load =
-    bytes.reduce((sum, size, i) => sum + queuedBytes(size, messages[i], goal.ideal), 0) / slotCount;
-  if (load >= Math.min(goal.wireBytesPerSlot, goal.maxSize)) throw cannotCarry();
-
-  const design = searchDesign(series, goal, progress);
-  const largest = bytes.reduce((most, size) => Math.max(most, size));
-  const channel = channelOf(design.alarms, goal.privacy, largest);
-  const machine = machineOf(design);
-  const next = rowsOf(machine.next, machine.symbolCount);
-  const shares = cellShares({ slotMs, ...channel, sizes: [], next }, series);
-  const { sizes, meanSize } = sizesWithin(machine.shape, shares, goal, BUDGET_TOLERANCE);
-  if (meanSize <= load) throw cannotCarry();
-  return { slotMs, ...channel, ...minimized({ sizes: rowsOf(sizes, machine.symbolCount), next }) };
+  if (loadOf(series, goal) >= Math.min(goal.wireBytesPerSlot, goal.maxSize)) throw cannotCarry();
+  return shaperOfDesign(searchDesign(series, goal, progress), series, goal);
 }

@@ -11,6 +11,7 @@ const STRETCHES = 4;
 const CANDIDATES = 8;
 /** A slot's messages are followed in at most this many groups. */
 const PARCELS_PER_SLOT = 3;
+/** A short trace is scored period by period. Stretches of a long one are too thin to divide. */
 const PERIODS = 6;
 
 export interface Sample {
@@ -56,13 +57,13 @@ export class SampleSource {
     const available = this.gaps.length;
     const wanted = Math.ceil(work / this.workPerBusySlot);
     if (2 * wanted >= available) {
-      return this.sampleOf(this.stretches(1, available * Math.round(wanted / available)));
+      return this.sampleOf(this.stretches(1, available * Math.round(wanted / available)), PERIODS);
     }
     const candidates = Array.from({ length: CANDIDATES }, () =>
       this.stretches(STRETCHES, Math.ceil(wanted / STRETCHES)),
     );
     const errors = candidates.map((picks) => Math.abs(this.loadOf(picks) - this.meanBytes));
-    return this.sampleOf(candidates[errors.indexOf(Math.min(...errors))]);
+    return this.sampleOf(candidates[errors.indexOf(Math.min(...errors))], 1);
   }
 
   private stretches(count: number, length: number): Int32Array {
@@ -84,7 +85,7 @@ export class SampleSource {
     return bytes / slots;
   }
 
-  private sampleOf(picks: Int32Array): Sample {
+  private sampleOf(picks: Int32Array, periods: number): Sample {
     const column = (perSlot = 1): Float64Array => new Float64Array(perSlot * picks.length);
     const sample: Sample = {
       slotCount: 0,
@@ -97,7 +98,7 @@ export class SampleSource {
       parcelEnds: column(PARCELS_PER_SLOT),
       parcelShares: column(PARCELS_PER_SLOT),
       parcelPeriods: new Uint8Array(PARCELS_PER_SLOT * picks.length),
-      periodShares: new Float64Array(PERIODS),
+      periodShares: new Float64Array(periods),
     };
     const allMessages = picks.reduce((sum, pick) => sum + this.series.messages[pick], 0);
     let [queued, parcel] = [0, 0];
@@ -106,7 +107,7 @@ export class SampleSource {
       const messages = this.series.messages[picks[busy]];
       const framed = queuedBytes(bytes, messages, this.ideal);
       const period = Math.floor(
-        (PERIODS * this.series.busySlots[picks[busy]]) / this.series.slotCount,
+        (periods * this.series.busySlots[picks[busy]]) / this.series.slotCount,
       );
       const parcels = Math.min(messages, PARCELS_PER_SLOT);
       for (let part = 0; part < parcels; part++, parcel++) {

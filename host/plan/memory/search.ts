@@ -10,7 +10,7 @@ import type { Goal } from "../goal.js";
 import { type Design, designOf, firstSpreads, genesOf } from "./design.js";
 import { Evolution } from "./evolution.js";
 import { KINDS, Starts } from "./starts.js";
-import { Trials } from "./trial.js";
+import { type Judge, Trials } from "./trial.js";
 
 const DRAWS_PER_START = 24;
 const DRAW_WORK = 6000;
@@ -21,6 +21,9 @@ const ROUNDS = [
   { work: 16_000, steps: 45e6, survivors: 1 },
 ];
 const ALL_STEPS = ROUNDS.reduce((sum, { steps }) => sum + steps, 0);
+/** A trace with more busy slots than this repays a longer search on larger samples. */
+const ORDINARY_BUSY_SLOTS = 6000;
+const MOST_EFFORT = 3;
 /** Survivors are chosen on a sample this many times larger. */
 const SELECTION_WORK = 8;
 
@@ -36,22 +39,25 @@ export function searchDesign(series: SlotSeries, goal: Goal, progress?: Progress
   const random = new RandomStream("dps-memory");
   const trials = new Trials(series, goal, random);
   const starts = new Starts(series, goal, random);
+  const effort = Math.max(1, Math.min(MOST_EFFORT, series.bytes.length / ORDINARY_BUSY_SLOTS));
+  const judgeOn = (work: number): Judge => trials.judge(work * Math.sqrt(effort));
+  const spent = (): number => trials.steps / effort;
   let evolutions = KINDS.flatMap((kind) =>
     [false, true].map((graded) => {
       const drawn = Array.from({ length: DRAWS_PER_START }, () => starts.draw(kind, graded));
-      const [best] = ranked(drawn, trials.judge(DRAW_WORK));
+      const [best] = ranked(drawn, judgeOn(DRAW_WORK));
       return new Evolution(genesOf(best), firstSpreads(best), random);
     }),
   );
   let done = 0;
   for (const { work, steps, survivors } of ROUNDS) {
-    for (const begun = trials.steps; trials.steps - begun < steps;) {
-      const judge = trials.judge(work);
+    for (const begun = spent(); spent() - begun < steps;) {
+      const judge = judgeOn(work);
       for (const evolution of evolutions) evolution.advance((genes) => judge(designOf(genes)));
-      progress?.((done + Math.min(steps, trials.steps - begun)) / ALL_STEPS);
+      progress?.((done + Math.min(steps, spent() - begun)) / ALL_STEPS);
     }
     done += steps;
-    const judge = trials.judge(SELECTION_WORK * work);
+    const judge = judgeOn(SELECTION_WORK * work);
     evolutions = ranked(evolutions, ({ recent }) => judge(designOf(recent))).slice(0, survivors);
   }
   return designOf(evolutions[0].recent);
