@@ -1,15 +1,13 @@
 /** The cheapest candidate within a mean delay. */
 import { InputError } from "../errors.js";
-import type { Traffic } from "../trace/traffic.js";
 import { meanOffer } from "./arrivals.js";
-import type { Candidate, Evidence, Fit } from "./candidate.js";
+import type { Candidate } from "./candidate.js";
 import { wireBytes } from "./costs.js";
-import { allowedSize, type Goal } from "./goal.js";
+import type { Goal } from "./goal.js";
 import { type DelaySearch, Ladder, rungOf } from "./ladder.js";
 import type { TableMechanism } from "./mechanism-names.js";
-import { fitShaper } from "./mechanisms.js";
-import type { Shaper } from "./plan.js";
 import { outputMeter } from "./predict.js";
+import { scaledFrom } from "./scaled-memory.js";
 
 /** A shaper with memory must bring the cost down to this share, or the simpler one stays. */
 const MEMORY_SAVING = 0.95;
@@ -23,22 +21,10 @@ export class TooSlow extends InputError {
   }
 }
 
-/** Memory is slow to fit, so it is fitted at one budget and its sizes are scaled to the others. */
-function scaledFrom(anchor: Goal, { progress }: Evidence): Fit {
-  const fitted = new Map<Traffic, Shaper>();
-  return (traffic, goal) => {
-    const shaper = fitted.get(traffic) ?? fitShaper("dps-memory", traffic, anchor, progress);
-    fitted.set(traffic, shaper);
-    const factor = goal.wireBytesPerSlot / anchor.wireBytesPerSlot;
-    const scale = (size: number): number => allowedSize(Math.round(size * factor), goal);
-    return { ...shaper, sizes: shaper.sizes.map((row) => row.map(scale)) };
-  };
-}
-
 /** With `mustSave`, gives up as soon as memory shows no promise against `plain`. */
 function withMemory(search: DelaySearch, plain: Goal, mustSave: boolean): Candidate | undefined {
   const ladderFrom = (anchor: Goal): Ladder =>
-    new Ladder(search, "dps-memory", scaledFrom(anchor, search.evidence));
+    new Ladder(search, "dps-memory", scaledFrom(anchor, search.evidence.progress));
   let ladder = ladderFrom(plain);
   const anchor = rungOf(plain.wireBytesPerSlot);
   const near = ladder.lowest(ladder.predictedDelay, anchor) ?? anchor;

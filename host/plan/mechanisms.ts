@@ -1,7 +1,7 @@
 /** Each mechanism is a way to fill in the same table. */
-import type { Progress } from "../progress.js";
-import type { Traffic } from "../trace/traffic.js";
 import { InputError } from "../errors.js";
+import type { Progress } from "../progress.js";
+import type { SlotSeries, Traffic } from "../trace/traffic.js";
 import { arrivalsOf, meanOutput } from "./arrivals.js";
 import { wireBytes } from "./costs.js";
 import { constantPolicy, padPolicy } from "./fixed-policies.js";
@@ -52,14 +52,17 @@ function policyFor(mechanism: TableMechanism, problem: Problem): Policy {
   }
 }
 
+export function seriesForMemory({ series }: Traffic): SlotSeries {
+  if (series) return series;
+  throw new InputError(
+    "dps-memory learns from the order of slots, which a profile lacks. Give it the trace itself.",
+  );
+}
+
 function fitMemory(traffic: Traffic, goal: Goal, progress?: Progress): Shaper {
-  if (!traffic.series) {
-    throw new InputError(
-      "dps-memory learns from the order of slots, which a profile lacks. Give it the trace itself.",
-    );
-  }
+  const series = seriesForMemory(traffic);
   try {
-    return fitMemoryShaper(traffic.series, goal, progress);
+    return fitMemoryShaper(series, goal, progress);
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     // One state is a machine too. If that fails as well, it says what budget would do.

@@ -12,7 +12,7 @@ import FFT from "fft.js";
 /** The distribution of a slot's arrival minus its departure, in whole bytes. */
 export type Increments = ReadonlyMap<number, number>;
 
-const MOST_POINTS = 2 ** 21;
+const MOST_POINTS = 2 ** 20;
 /** Aliasing falls as e^(−points · ln r), so this much of the exponent leaves only rounding. */
 const CERTAIN_DECAY = 36;
 

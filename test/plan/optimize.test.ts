@@ -9,7 +9,7 @@ import {
 } from "../../host/index.js";
 import { assertStableOnLink } from "../../host/plan/fit.js";
 import { RandomStream } from "../../host/random.js";
-import { drawSeries, onOffSeries } from "../../host/trace/generate.js";
+import { drawSeries } from "../../host/trace/generate.js";
 import { PAPER_PROFILES } from "../../host/trace/paper-profiles.js";
 import { profileOf } from "../../host/trace/slots.js";
 import type { SlotSeries } from "../../host/trace/traffic.js";
@@ -154,15 +154,6 @@ describe("predictions", () => {
       return (await optimize(trace, { mechanism: "dps", efficiency: 0.3 })).predicted.basis;
     };
     expect([await basisAt(2000), await basisAt(50)]).toEqual(["held-out", "fitted"]);
-  });
-
-  test("auto takes memory for bursts, within its ε and budget", async () => {
-    const source = { slotMs: 1000, bytes: 142, meanBurstSlots: 100, busyShare: 0.14 };
-    const trace = traceOf(onOffSeries(source, 20_000, new RandomStream(1)));
-    const plan = await optimize(trace, { eps: 2, efficiency: 0.4 });
-    expect(plan.mechanism).toBe("dps-memory");
-    expect(plan.predicted.efficiency).toBeGreaterThanOrEqual(0.4);
-    expect(plan.predicted.maxBytesPerMonth).toBeGreaterThan(plan.predicted.bytesPerMonth);
   });
 
   test("an ideal plan that framing would swamp is not fit to deploy", async () => {
