@@ -2,6 +2,7 @@
 import { InputError } from "../errors.js";
 import type { RandomStream } from "../random.js";
 import { SlotCounter } from "./slot-counter.js";
+import { countBelow } from "./slots.js";
 import type { Profile, SlotSeries } from "./traffic.js";
 
 export interface OnOffSource {
@@ -21,23 +22,13 @@ function spanning(counter: SlotCounter, slotCount: number): SlotSeries {
   return { ...busy, startSeconds: 0, slotCount, busySlots };
 }
 
-function firstAtLeast(ascending: number[], value: number): number {
-  let [low, high] = [0, ascending.length - 1];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (ascending[middle] < value) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
-
 /** Independent slots. Message counts are rounded at random, which keeps their mean. */
 export function drawSeries(profile: Profile, slotCount: number, random: RandomStream): SlotSeries {
   let total = 0;
   const cumulative = profile.probabilities.map((probability) => (total += probability));
   const counter = new SlotCounter(profile.slotMs, 0);
   for (let slot = 0; slot < slotCount; slot++) {
-    const index = firstAtLeast(cumulative, random.uniform() * total);
+    const index = countBelow(cumulative, random.uniform() * total);
     if (profile.sizes[index] === 0) continue;
     const mean = profile.messages?.[index] ?? 1;
     const messages = Number.isInteger(mean) ? mean : Math.floor(mean + random.uniform());

@@ -30,12 +30,11 @@ export function profileOf({ slotMs, slotCount, bytes, messages }: SlotSeries): P
   };
 }
 
-/** How many busy slots come before `slot`. */
-function busyBefore({ busySlots }: SlotSeries, slot: number): number {
-  let [low, high] = [0, busySlots.length];
+export function countBelow(ascending: ArrayLike<number>, value: number): number {
+  let [low, high] = [0, ascending.length];
   while (low < high) {
     const middle = (low + high) >>> 1;
-    if (busySlots[middle] < slot) low = middle + 1;
+    if (ascending[middle] < value) low = middle + 1;
     else high = middle;
   }
   return low;
@@ -43,7 +42,7 @@ function busyBefore({ busySlots }: SlotSeries, slot: number): number {
 
 /** The slots from `fromSlot` up to but not including `toSlot`, numbered from 0. */
 export function sliceSeries(series: SlotSeries, fromSlot: number, toSlot: number): SlotSeries {
-  const [begin, end] = [busyBefore(series, fromSlot), busyBefore(series, toSlot)];
+  const [begin, end] = [fromSlot, toSlot].map((slot) => countBelow(series.busySlots, slot));
   return {
     slotMs: series.slotMs,
     startSeconds: series.startSeconds + (fromSlot * series.slotMs) / 1000,
