@@ -66,7 +66,7 @@ async function answer(json: unknown, gateway: Controlled): Promise<Reply> {
   }
 }
 
-/** The caller must hold the folder's lock. Gives the function that stops serving. */
+/** The caller must hold the journal's lock. Gives the function that stops serving. */
 export async function serveControl(
   stateDir: string,
   gateway: Controlled,

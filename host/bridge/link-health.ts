@@ -1,7 +1,9 @@
 /** Reads the board's status reports for what a person should be told. */
+import { isDeepStrictEqual } from "node:util";
 import { GatewayState } from "../../src/core/status.js";
 import type { BoardStatus } from "../board/gateway-service.js";
 import { formatAddress } from "../config/address.js";
+import { wireBytes } from "../plan/costs.js";
 import { formatNumber } from "../units.js";
 import type { Setup } from "./setup.js";
 import type { Notices } from "./notices.js";
@@ -13,6 +15,7 @@ const OUTAGE_MS = 5000;
 const OUTAGE_SLOTS = 3;
 /** With nothing confirmed over this many reports in which only padding was sent, the relay is not delivering. */
 const STUCK_REPORTS = 15;
+const RECORD_COST = wireBytes(1) - 1;
 
 export class LinkHealth {
   /** It runs on across the board's reboots. */
@@ -30,7 +33,9 @@ export class LinkHealth {
   }
 
   follow(setup: Setup): void {
+    const isSamePlan = isDeepStrictEqual(setup.plan, this.setup.plan);
     this.setup = setup;
+    if (isSamePlan) return;
     this.planWatch = new PlanWatch(setup.plan);
     this.notices.clear("outgrown", "Traffic is measured against the new plan from here on.");
   }
@@ -50,7 +55,7 @@ export class LinkHealth {
       last.state === GatewayState.Online &&
       status.state === GatewayState.Online &&
       status.connections === last.connections;
-    this.wireBytes += sent;
+    this.wireBytes += sent + RECORD_COST * (status.sentRecords - last.sentRecords);
     this.planWatch.slotsPassed(status.slots - last.slots, sent, wasUp);
     this.checkPlan();
     this.checkDelivery(journal, wasUp && sent > 0 && status.realBytes === last.realBytes);

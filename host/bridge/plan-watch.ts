@@ -4,8 +4,9 @@ import { largestSize, type Plan } from "../plan/plan.js";
 import { formatBytes, formatNumber } from "../units.js";
 
 const PERIOD_SLOTS = 10;
-/** One burst, however large, makes the backlog grow for a single period. */
-const GROWING_PERIODS = 3;
+/** The plan is behind once, for so many periods in a row, its backlog would not drain in time. */
+const BEHIND_PERIODS = 3;
+const DRAIN_SLOTS = 300;
 const DAY_MS = 86_400_000;
 /** A day with this much more traffic than planned for costs more data or more delay. */
 const DAILY_EXCESS = 2;
@@ -17,7 +18,7 @@ const DAILY_EXCESS = 2;
 export class PlanWatch {
   private readonly expectedBacklog: number;
   private backlog = 0;
-  private growingPeriods = 0;
+  private behindPeriods = 0;
   private period = { slots: 0, queued: 0, sent: 0 };
   private arriving = 0;
   private day = { slots: 0, offered: 0 };
@@ -58,10 +59,14 @@ export class PlanWatch {
     const { slots, queued, sent } = this.period;
     this.period = { slots: 0, queued: 0, sent: 0 };
     this.backlog = Math.max(this.backlog + queued - sent, 0);
-    this.growingPeriods = queued > sent ? this.growingPeriods + 1 : 0;
+    const drainable = (DRAIN_SLOTS * (sent - queued)) / slots;
+    const isBehind = this.backlog > Math.max(this.expectedBacklog, drainable);
+    this.behindPeriods = isBehind ? this.behindPeriods + 1 : 0;
     if (this.backlog === 0) this.fallingBehind = undefined;
-    if (this.growingPeriods < GROWING_PERIODS || this.backlog <= this.expectedBacklog) return;
-    this.fallingBehind ??= `${formatBytes(queued / slots)} arrive in a slot, and ${formatBytes(sent / slots)} leave`;
+    if (this.behindPeriods < BEHIND_PERIODS) return;
+    this.fallingBehind ??=
+      `it fell ${formatBytes(this.backlog)} behind, ` +
+      `sending about ${formatBytes(sent / slots)} a slot`;
   }
 
   private endDay(): void {

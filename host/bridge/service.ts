@@ -4,12 +4,14 @@ import { realClock } from "../clock.js";
 import { errorMessage } from "../errors.js";
 import { RelayLog } from "../relay/log.js";
 import { Bridge } from "./bridge.js";
-import { lockFolder } from "./folder-lock.js";
-import { readSetup, type Setup } from "./setup.js";
+import { readSetup } from "./setup.js";
 
 const STOP_SIGNALS = ["SIGTERM", "SIGINT"] as const;
 
-async function runBridge(setup: Setup, target: string): Promise<void> {
+/** Runs until it is told to stop. A second signal ends it at once, which the journal allows. */
+export async function serveGateway(configPath: string, board?: string): Promise<void> {
+  const setup = await readSetup(configPath);
+  const target = board ?? setup.config.board.port;
   const { stateDir } = setup.config;
   const log = new RelayLog(realClock).logger;
   const onPanic = (panic: string): void => log.error({ panic }, "The firmware crashed.");
@@ -35,11 +37,4 @@ async function runBridge(setup: Setup, target: string): Promise<void> {
   await bridge.stop();
   const { waitingMessages, accepted, delivered, refused, lost } = bridge.status();
   log.info({ waitingMessages, accepted, delivered, refused, lost }, "stopped");
-}
-
-/** Runs until it is told to stop. A second signal ends it at once, which the journal allows. */
-export async function serveGateway(configPath: string, board?: string): Promise<void> {
-  const setup = await readSetup(configPath);
-  const unlock = await lockFolder(setup.config.stateDir);
-  await runBridge(setup, board ?? setup.config.board.port).finally(unlock);
 }

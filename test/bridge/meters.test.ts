@@ -22,14 +22,20 @@ function run(watch: PlanWatch, slots: number, bytes: number, linkWasUp = true) {
 describe("traffic has outgrown the plan", () => {
   it("when the backlog keeps growing, until it has drained", () => {
     const watch = new PlanWatch(plan);
-    expect(run(watch, 30, 196)).toBe("200 B arrive in a slot, and 100 B leave");
+    expect(run(watch, 30, 196)).toBe("it fell 3 kB behind, sending about 100 B a slot");
     expect(run(watch, 20, 0)).toBeDefined();
     expect(run(watch, 10, 0)).toBeUndefined();
   });
 
-  it("not for one large message, an outage, or a backlog that the plan foresaw", () => {
+  it("when one burst will take long to drain", () => {
     const watch = new PlanWatch(plan);
-    expect([run(watch, 1, 250_000), run(watch, 100, 20)]).toEqual([undefined, undefined]);
+    run(watch, 1, 250_000);
+    expect(run(watch, 29, 0)).toContain("247 kB behind");
+  });
+
+  it("not for a burst that drains soon, an outage, or a backlog that the plan foresaw", () => {
+    const watch = new PlanWatch(plan);
+    expect([run(watch, 1, 20_000), run(watch, 100, 20)]).toEqual([undefined, undefined]);
     expect(run(new PlanWatch(plan), 1000, 20, false)).toBeUndefined();
     const bursty = { ...plan, predicted: { ...plan.predicted, maxQueueBytes: 10_000 } };
     expect(run(new PlanWatch(bursty), 100, 196)).toBeUndefined();
