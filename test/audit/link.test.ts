@@ -7,7 +7,7 @@ import { RandomStream } from "../../host/random.js";
 import { faultyFirmware } from "../support/faulty-firmware.js";
 import { constantShaper, statefulShaper } from "../support/shapers.js";
 import { faultyRelay } from "./faulty-relay.js";
-import { chanceShaper, delayedShaper, planOf } from "./plans.js";
+import { chanceShaper, delayedShaper, ladderShaper, planOf } from "./plans.js";
 
 const honest = chanceShaper(0.4, 0.25, 0.7);
 
@@ -61,6 +61,7 @@ describe("an honest plan passes", () => {
 describe("the socket's bytes give away", () => {
   test.each([
     ["one state", honest],
+    ["states in which nothing shows", ladderShaper(0.4, 0.25, 0.7)],
     ["sizes that show a symbol only later", delayedShaper(0.4, 0.25, 0.7)],
   ])("a table a fifth leakier than claimed, with %s", async (_, shaper) => {
     expect((await run(planOf(shaper, 1.2), 2000)).failed).toEqual(["size", "timing"]);

@@ -26,6 +26,19 @@ export function chanceShaper(idle: number, small: number, large: number): Shaper
   };
 }
 
+/** The same at first, but sends climb a long ladder on which every slot is 300 bytes. */
+export function ladderShaper(idle: number, small: number, large: number): Shaper {
+  const states = Array.from({ length: 200 }, (_, state) => state);
+  return {
+    ...chanceShaper(idle, small, large),
+    sizes: states.map((state) => [state < 3 ? 0 : 300, 300]),
+    next: states.map((state) => [
+      Math.max(0, state - 1),
+      Math.min(199, state < 3 ? state + 1 : state + 9),
+    ]),
+  };
+}
+
 /** The same, two slots late: a slot's own size says nothing of its symbol. */
 export function delayedShaper(idle: number, small: number, large: number): Shaper {
   const states = [0, 1, 2, 3];

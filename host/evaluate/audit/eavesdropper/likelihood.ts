@@ -1,35 +1,17 @@
 /**
  * The likelihood-ratio detector. It takes a window's classes for a Markov chain, one for events and
- * one for quiet, and knows the plan. The forward algorithm over class and state then gives the exact
- * chance of the sizes under each.
+ * one for quiet, and knows the plan. The score is the ratio of the sizes' chances under the two.
  */
 import { WEIGHT_TOTAL } from "../../../../src/core/protocol.js";
 import { classOf } from "../../../../src/core/sampler.js";
 import type { Shaper } from "../../../plan/plan.js";
 import { tableOf } from "../../../plan/replay.js";
+import { type Chain, forwardAlgorithm, type Moves } from "./forward.js";
 import type { Labelled } from "./windows.js";
 
 export type Detector = (sizes: Float64Array) => number;
 
 type Move = [from: number, to: number];
-/** From class × to class. */
-type Moves = Float64Array[];
-
-interface Chain {
-  first: Float64Array;
-  /** Out of each slot of the window. */
-  moves: Moves[];
-}
-
-/** A symbol that gives some size in some state. */
-interface Emission {
-  next: number;
-  /** For each class. */
-  chances: number[];
-}
-
-/** For each state that the shaper may be in, the chance of it and of each class. */
-type Belief = Map<number, Float64Array>;
 
 /** Nothing is impossible because it was not among the few windows learned from. */
 const IMAGINED_SLOTS = 1;
@@ -74,48 +56,6 @@ function fitChain(windows: number[][], classCount: number, isAligned: boolean): 
   };
 }
 
-/** By state, then by size. */
-function emissionsOf({ weights, sizes, next }: Shaper): Map<number, Emission[]>[] {
-  return sizes.map((row, state) => {
-    const bySize = new Map<number, Emission[]>();
-    row.forEach((size, symbol) => {
-      const chances = weights.map((classWeights) => classWeights[symbol] / WEIGHT_TOTAL);
-      bySize.set(size, [...(bySize.get(size) ?? []), { next: next[state][symbol], chances }]);
-    });
-    return bySize;
-  });
-}
-
-function logLikelihood(
-  emissions: Map<number, Emission[]>[],
-  { first, moves }: Chain,
-  sizes: Float64Array,
-): number {
-  const classCount = first.length;
-  let belief: Belief = new Map(emissions.map((_, state) => [state, first]));
-  let [logChance, scale] = [0, 1];
-  for (const [slot, size] of sizes.entries()) {
-    const after: Belief = new Map();
-    let total = 0;
-    for (const [state, classes] of belief) {
-      for (const { next, chances } of emissions[state].get(size) ?? []) {
-        const target = after.get(next) ?? new Float64Array(classCount);
-        after.set(next, target);
-        for (let from = 0; from < classCount; from++) {
-          const chance = (classes[from] / scale) * chances[from];
-          if (chance === 0) continue;
-          total += chance;
-          const move = moves[slot][from];
-          for (let to = 0; to < classCount; to++) target[to] += chance * move[to];
-        }
-      }
-    }
-    logChance += Math.log(total);
-    [belief, scale] = [after, total];
-  }
-  return logChance;
-}
-
 /** Learns from the bytes that were offered in each slot of the training windows. */
 export function likelihoodDetector(shaper: Shaper, offers: Labelled<Float64Array>): Detector {
   const table = tableOf(shaper);
@@ -126,9 +66,9 @@ export function likelihoodDetector(shaper: Shaper, offers: Labelled<Float64Array
       windows === offers.events,
     ),
   );
-  const emissions = emissionsOf(shaper);
+  const logLikelihood = forwardAlgorithm(shaper);
   return (sizes) => {
-    const ratio = logLikelihood(emissions, event, sizes) - logLikelihood(emissions, quiet, sizes);
+    const ratio = logLikelihood(event, sizes) - logLikelihood(quiet, sizes);
     return Math.round(ratio / SCORE_STEP);
   };
 }

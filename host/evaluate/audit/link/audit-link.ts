@@ -14,6 +14,7 @@ import { chooseProbes, offerShares, type Probe } from "./probe.js";
 import { FALSE_ALARM_RATE, leastCaught, logRatioBound } from "./ratio-bound.js";
 import { type Faults, record, type Recording } from "./recording.js";
 import { edgeScript, randomScript } from "./script.js";
+import { steered } from "./steering.js";
 
 /** A slot's time in the simulator follows its polls, so plans with large sizes get fewer slots. */
 const DEFAULT_POLLS = 90_000;
@@ -121,7 +122,9 @@ export async function auditLink(plan: Plan, options: LinkOptions): Promise<LinkA
     twins.push(await record(hurried, edges, condition, taps));
   }
   const timed = await record(plan, timedScript, "flowing", { ...taps, onWire });
-  const probed = await record(hurried, randomScript(shares, slots, random), "flowing", taps);
+  const start = twins[0].expected[0].state;
+  const script = steered(plan, Object.values(probes), randomScript(shares, slots, random), start);
+  const probed = await record(hurried, script, "flowing", taps);
 
   const size = boundOf(plan, probes.size, probed, plan.privacy.epsSize, 1);
   const timing = boundOf(plan, probes.timing, probed, plan.privacy.epsTiming, 2);

@@ -1,6 +1,6 @@
 /**
- * Counts a probe's event in a recording. With several states, two symbols can give the same size and
- * differ only in where they lead, so a slot's symbol is read from its size and those that follow.
+ * Counts a probe's event in a recording. Where steering finds no states whose sizes show the symbol,
+ * it is read from the slot's size and those that follow.
  */
 import type { Shaper } from "../../../plan/plan.js";
 import type { Step } from "./expectation.js";
@@ -60,8 +60,8 @@ export function gatherEvidence(shaper: Shaper, probe: Probe, run: Recording): Ev
     due: { hits: 0, trials: 0 },
     notDue: { hits: 0, trials: 0 },
   }));
-  run.script.forEach(({ offered }, slot) => {
-    const side = probe.offers.indexOf(offered);
+  run.script.forEach(({ offered, isSteering }, slot) => {
+    const side = isSteering ? -1 : probe.offers.indexOf(offered);
     const shown = side < 0 ? undefined : showsEvent(shaper, probe, run.expected, seen, slot);
     if (shown === undefined) return;
     const tally = evidence[side][probe.symbols.has(run.expected[slot].symbol) ? "due" : "notDue"];

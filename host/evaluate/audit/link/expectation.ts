@@ -18,7 +18,7 @@ export function weightsFor({ classBounds, weights }: Shaper, offered: number): n
   return weights[slotClass < 0 ? weights.length - 1 : slotClass];
 }
 
-function symbolFor(shaper: Shaper, { offered, draw }: Cue): number {
+export function symbolFor(shaper: Shaper, { offered, draw }: Cue): number {
   let left = draw;
   return weightsFor(shaper, offered).findIndex((weight) => (left -= weight) < 0);
 }

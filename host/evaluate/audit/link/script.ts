@@ -6,6 +6,8 @@ import type { RandomStream } from "../../../random.js";
 export interface Cue {
   offered: number;
   draw: number;
+  /** The draw was chosen to move the state, so the slot is no evidence. */
+  isSteering?: boolean;
 }
 
 export type Script = Cue[];
