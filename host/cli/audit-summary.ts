@@ -55,8 +55,12 @@ function findings(
       "Check the labels' clock, --device and --window.",
     ];
   }
-  if (interval[0] <= 0.5)
-    return ["Shaped, these detectors do no better than chance, within their intervals."];
+  if (aucBound === 0.5) return ["At ε = 0 the link shows nothing: any distance from 0.5 is noise."];
+  if (auc < EASY_AUC && interval[0] <= 0.5) {
+    return [
+      `Shaped, no lead over chance shows on these events, though the AUC could be up to ${interval[1].toFixed(2)}.`,
+    ];
+  }
   const window = `${Math.ceil((windowSlots * plan.slotMs) / 1000)}s`;
   return [
     auc >= EASY_AUC
