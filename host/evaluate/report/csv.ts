@@ -12,7 +12,7 @@ function cell(value: Row[string]): string {
   }
   // A spreadsheet runs a cell that starts like a formula, quoted or not. Where its list separator
   // is a semicolon or a tab, it starts new cells in the middle of this one.
-  const text = value.replace(/(^|[;\t\r\n])(?=[\s"]*[=+\-@])/g, "$1'");
+  const text = value.replace(/(?<=^|[;\t\r\n])(?=[\s"]*[=+\-@])/g, "'");
   return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 

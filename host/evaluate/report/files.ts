@@ -1,6 +1,6 @@
 /** Puts a report on disk. */
-import { access, constants, mkdir, stat, writeFile } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { access, constants, mkdir, writeFile } from "node:fs/promises";
+import { join } from "node:path";
 import { errorCode, fileError, InputError } from "../../errors.js";
 import { checkOutputPath } from "../../trace/output-path.js";
 import { figureFiles, type Report } from "./page.js";
@@ -24,16 +24,11 @@ async function writing(path: string, work: () => Promise<unknown>): Promise<void
 
 /** A report takes a while, so a bad path is refused before the work and not after it. */
 export async function prepareDestination({ page, folder, inputs }: Destination): Promise<void> {
-  await checkOutputPath(page, inputs);
   if (folder !== undefined) {
     await writing(folder, () => mkdir(folder, { recursive: true }));
     await writing(folder, () => access(folder, constants.W_OK));
   }
-  const existing = await stat(page).catch(() => undefined);
-  if (existing?.isDirectory() || page === "" || page.endsWith("/")) {
-    throw new InputError(`Cannot write the page to "${page}". Name a file, like report.html.`);
-  }
-  await writing(page, () => access(existing ? page : `${dirname(page)}/`, constants.W_OK));
+  await checkOutputPath(page, inputs);
 }
 
 /** Gives the paths of the exported files. */

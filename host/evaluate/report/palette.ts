@@ -18,7 +18,7 @@ const COLOURS = {
   sky: ["#56b4e9", "#a5d8f7"],
 } satisfies Record<string, [light: string, dark: string]>;
 
-export type Colour = keyof typeof COLOURS;
+type Colour = keyof typeof COLOURS;
 
 export const FONTS = "-apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif";
 

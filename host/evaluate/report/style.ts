@@ -52,6 +52,9 @@ caption { margin-bottom: 8px; text-align: left; }
 .choices td > * { display: block; padding: 8px; border-radius: 6px; color: inherit; text-decoration: none; }
 .choices td > span { color: var(--muted); }
 .choices td > a:hover { background: var(--wash); }
+.meanings { display: grid; grid-template-columns: repeat(auto-fit, minmax(140px, 1fr)); gap: 10px 20px; margin: 16px 0 0; padding-top: 16px; border-top: 1px solid var(--rule); font-size: 13px; line-height: 1.4; }
+.meanings dt { color: var(--ink); font-weight: 600; }
+.meanings dd { margin: 0; }
 .anchor { position: fixed; top: 0; }
 .plan, .plans:has(:target) .plan.first { display: none; }
 .plan.first, .plans .anchor:target + .plan.plan { display: block; }
@@ -75,7 +78,7 @@ caption { margin-bottom: 8px; text-align: left; }
 .verdict.holds-in-part::before { content: "◐"; color: var(--orange); }
 .verdict.does-not-hold::before { content: "✕"; color: var(--red); }
 
-@media screen and (max-width: 780px) {
+@media screen and (max-width: 859px) {
   header, main, footer { max-width: 520px; padding-inline: 14px; }
   header { padding-top: 28px; }
   .card { margin-inline: -6px; padding: 16px 12px; }

@@ -14,7 +14,7 @@ const LABEL_HEIGHT = 26;
 const AXIS = { fill: paint("muted"), tickSize: 0, tickPadding: 7, label: null };
 
 /** What stands round a chart's data. */
-export interface Frame {
+interface Frame {
   width: number;
   height: number;
   title?: string;

@@ -14,7 +14,7 @@ export interface CurvePoint {
   link?: { id: string; tip: string };
 }
 
-export interface Curve {
+interface Curve {
   look: Look;
   points: CurvePoint[];
 }
@@ -28,19 +28,19 @@ export interface Axis {
   floor?: number;
 }
 
-export interface CurveChart {
+interface CurveChart {
   title?: string;
   x: Axis;
   y: Axis;
   curves: Curve[];
   /** Holds each value until the next, with no marker at the steps. */
   steps?: boolean;
+  /** Thin lines and small markers, for many points in little room. */
+  dense?: boolean;
 }
 
 const LOG_PADDING = 0.04;
 const LINK_RADIUS = 9;
-/** Markers shrink where points stand closer than this many pixels. */
-const ROOMY_SPACING = 40;
 
 /** Wide enough for all of `values`. Panels that share one can be compared by eye. */
 export function logAxis(label: string, values: number[], floor = 0): Axis {
@@ -79,7 +79,7 @@ function markers({ look, points }: Curve, size: number, locate: Locate): Markup 
   return markup`<g fill="${fill}" stroke="${stroke}" stroke-width="${strokeWidth}">${drawn}</g>`;
 }
 
-export function curvePanel({ title, x, y, curves, steps }: CurveChart): Panel {
+export function curvePanel({ title, x, y, curves, steps, dense }: CurveChart): Panel {
   const floor = y.scale === "log" ? (y.floor ?? 0) : 0;
   const shown = curves.map(({ look, points }) => ({
     look,
@@ -90,19 +90,18 @@ export function curvePanel({ title, x, y, curves, steps }: CurveChart): Panel {
     const tickRoom = 24 + DIGIT_WIDTH * Math.max(3, formatNumber(Math.round(x.range[1])).length);
     const xTicks = ticksOf(x, Math.min(11, Math.floor(width / tickRoom)));
     const yTicks = ticksOf(y, height > 350 ? 10 : 8);
-    const roomy = width / Math.max(...curves.map(({ points }) => points.length)) > ROOMY_SPACING;
     const lines = shown.map(({ look, points }) =>
       Plot.line(points, {
         x: "x",
         y: "y",
         stroke: paint(look.colour),
-        strokeWidth: look.dashes || !(roomy || steps) ? 1.4 : 2,
+        strokeWidth: look.dashes || dense ? 1.4 : 2,
         strokeDasharray: look.dashes,
         strokeLinecap: "butt",
         curve: steps ? "step-after" : "linear",
       }),
     );
-    // A step curve has too many corners to mark, so a few of them stand for the rest.
+    // A step curve has too many corners to mark, so one of them stands for the rest.
     const marked = shown.map(({ look, points }, series) => ({
       look,
       points: steps ? [points[Math.min(series, points.length - 1)]] : points,
@@ -115,8 +114,7 @@ export function curvePanel({ title, x, y, curves, steps }: CurveChart): Panel {
         y: scaleOf(y),
         marks: [gridLines(xTicks.values, yTicks.values), axes(xTicks, yTicks), lines],
       },
-      (locate) =>
-        markup`${marked.map((curve) => markers(curve, roomy || steps ? 1 : 0.7, locate))}`,
+      (locate) => markup`${marked.map((curve) => markers(curve, dense ? 0.75 : 1, locate))}`,
     );
   };
 }

@@ -4,7 +4,7 @@ import type { Panel } from "../figure.js";
 import { type Look, paint } from "../palette.js";
 import { axes, DIGIT_WIDTH, draw, leftMargin } from "./canvas.js";
 
-export interface HeatMap {
+interface HeatMap {
   look: Look;
   xLabel: string;
   yLabel: string;

@@ -7,7 +7,7 @@ import { type Look, paint } from "../palette.js";
 import { axes, draw, gridLines } from "./canvas.js";
 import { linearTicks } from "./ticks.js";
 
-export interface Strip {
+interface Strip {
   look: Look;
   /** Bytes in each slot. */
   bytes: number[];

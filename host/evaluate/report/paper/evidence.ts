@@ -69,7 +69,7 @@ function sideOf({ low, high }: Comparison): number {
 
 /** From −1, far against the claim, to 1. */
 function margin({ low, high }: Comparison): number {
-  return (high.value - low.value) / (Math.abs(high.value) + Math.abs(low.value) || 1);
+  return (high.value - low.value) / (Math.abs(high.value) + Math.abs(low.value)) || 0;
 }
 
 function describe({ where, low, high }: Comparison): string {

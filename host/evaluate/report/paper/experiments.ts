@@ -36,7 +36,7 @@ export interface Run extends Setting, Measured {
   expectedQueueBytes: number;
 }
 
-export interface Scale {
+interface Scale {
   slots: number;
   efficiencies: number[];
 }

@@ -56,7 +56,7 @@ export function efficiencyFigure(
       look: look(curve[0]),
       points: curve.map((run) => ({ x: run.efficiency, y: valueOf(run) })),
     }));
-    return curvePanel({ title: trafficName(own[0]), x, y, curves });
+    return curvePanel({ title: trafficName(own[0]), x, y, curves, dense: true });
   });
   const legend = grouped(runs, shaperName).map(([run]) => look(run));
   return { ...heading, legend, columns: panels.length, panels, data: runs.map(runRow) };

@@ -31,6 +31,7 @@ export function measure(shaper: Shaper, series: SlotSeries): Measured {
   });
   const mean = sum(batches) / BATCHES;
   const variance = sum(batches.map((batch) => (batch - mean) ** 2)) / (BATCHES - 1);
-  const relativeError = mean > 0 ? Math.sqrt(variance / BATCHES) / mean : 0;
+  // A run that met no backlog is no surer of it than one that met a single one.
+  const relativeError = mean > 0 ? Math.sqrt(variance / BATCHES) / mean : 1;
   return { meanQueueBytes, meanDelaySlots, relativeError };
 }

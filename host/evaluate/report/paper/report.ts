@@ -33,7 +33,7 @@ function tally({ agree, disagree, tooClose }: Tally): string {
 function findingMarkup(finding: Finding, id: string): Markup {
   const { verdict, claim, test, example, disagree, groups } = finding;
   const parts = Object.entries(disagree > 0 ? groups : {}).map(
-    ([name, own]) => markup`<span><b>${name}</b> ${tally(own)}</span>`,
+    ([name, own]) => markup`<span><b>${name}:</b> ${tally(own)}</span>`,
   );
   return markup`<li id="${id}">${verdictMarkup(verdict)}<div>
 <p>${claim}</p>

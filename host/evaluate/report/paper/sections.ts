@@ -3,7 +3,9 @@ import type { Figure } from "../figure.js";
 import type { Observation } from "./evidence.js";
 import { BURSTS, HOMES, type Protects, ZIPF } from "./experiments.js";
 import { efficiencyFigure, familyLookOf } from "./figures.js";
-import { burstiness, constantForms, devices, sizesOnly, timingProtected } from "./observations.js";
+import { burstiness, devices } from "./observations/devices.js";
+import { sizesOnly } from "./observations/sizes-only.js";
+import { constantForms, timingProtected } from "./observations/timing.js";
 import { DELAY, QUEUE, type Results } from "./results.js";
 import { streamObservations, streamsFigure } from "./streams.js";
 
@@ -59,7 +61,7 @@ export function sectionsOf(results: Results): Section[] {
     },
     {
       title: "Hiding sizes and times",
-      text: "DPS lets its output lean on its input, as far as ε allows. At s = 0.01 two slots in three are busy: an elephant flow. At s = 5 one in thirty is: a mouse flow.",
+      text: "DPS lets its output lean on its input, as far as ε allows, and below ε = 1 its curves all but lie on PST's. It keeps to the input's sizes, where PST* may take any. At s = 0.01 two slots in three are busy: an elephant flow. At s = 5 one in thirty is: a mouse flow.",
       figures: zipfFigures(results, "timing", "sizes and times"),
       observations: timingProtected(results),
     },

@@ -28,7 +28,7 @@ export function streamsFigure(): Figure {
   const all: Stretch = [0, SCENE.slots];
   const before = {
     look: {
-      label: "Before: two motion events, and the feed being watched",
+      label: "Before: motion, the feed watched, motion",
       colour: "ink" as const,
     },
     bytes: offeredStream(scene, all),

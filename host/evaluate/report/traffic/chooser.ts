@@ -10,7 +10,7 @@ import { factList, swatchIcon } from "../page.js";
 import { type Choice, epsWord, type Level, meanDelayMs, type Sweep } from "./sweep.js";
 
 function heading({ name, eps, look, request }: Level): Markup {
-  const below = eps === undefined ? "rate" : request.preset && `ε = ${epsWord(eps)}`;
+  const below = eps === undefined ? "rate" : request.preset ? `ε = ${epsWord(eps)}` : "\u00a0";
   return markup`<th scope="col">${swatchIcon(look)}${name}<small>${below}</small></th>`;
 }
 
@@ -80,7 +80,11 @@ ${boardProblems(plan).map((problem) => markup`<p class="warning">A board cannot 
 
 export function chooserMarkup(sweep: Sweep): Markup {
   const cards = sweep.choices.map((choice) => card(choice, choice === sweep.featured));
-  return markup`<div class="chooser">${choiceTable(sweep)}<div class="plans">${cards}</div></div>`;
+  const meanings = sweep.levels.map(
+    ({ name, meaning }) => meaning && markup`<div><dt>${name}</dt><dd>${meaning}</dd></div>`,
+  );
+  return markup`<div class="chooser">${choiceTable(sweep)}<div class="plans">${cards}</div></div>
+<dl class="meanings aside">${meanings}</dl>`;
 }
 
 /** Marks the chosen plan's point and its cell. */

@@ -1,6 +1,5 @@
 /** The plans of one budget, seen closely: what they send, how they draw it, and how long it takes. */
 import { WEIGHT_TOTAL } from "../../../../src/core/protocol.js";
-import { replaysFor } from "../../../plan/memory/holdout.js";
 import type { Plan } from "../../../plan/plan.js";
 import { replay } from "../../../plan/replay.js";
 import { RandomStream } from "../../../random.js";
@@ -16,6 +15,9 @@ import type { Choice } from "./sweep.js";
 
 const SHOWN_SLOTS = 240;
 const BURST_SLOTS = 20;
+/** A short trace is replayed many times, to average out the draws. */
+const REPLAYED_SLOTS = 500_000;
+const MOST_REPLAYS = 64;
 /** The foot of the delay plot: this percentage of messages is too few to measure well. */
 const FEWEST_PERCENT = 0.1;
 /** A step that keeps more than this share of the waiting messages would not show. */
@@ -96,7 +98,11 @@ function delayDistribution(plan: Plan, series: SlotSeries): CurvePoint[] {
   const options = { ideal: plan.ideal, random: new RandomStream("delays") };
   const counts = new Map([[0, 0]]);
   let total = 0;
-  for (let run = replaysFor(series); run > 0; run--) {
+  for (
+    let run = Math.min(MOST_REPLAYS, Math.ceil(REPLAYED_SLOTS / series.slotCount));
+    run > 0;
+    run--
+  ) {
     const { slots, messages } = replay(plan, series, options).delays;
     slots.forEach((delay, i) => {
       counts.set(delay, (counts.get(delay) ?? 0) + messages[i]);
@@ -108,7 +114,7 @@ function delayDistribution(plan: Plan, series: SlotSeries): CurvePoint[] {
     .sort(([a], [b]) => a - b)
     .map(([delay, count]) => ({
       x: (delay * plan.slotMs) / 1000,
-      y: (100 * (waiting -= count)) / total,
+      y: (100 * (waiting -= count)) / Math.max(total, 1),
     }));
 }
 

@@ -16,16 +16,16 @@ import { busiestStretch, channelFigure, delaysFigure, streamsFigure } from "./cl
 import { type Choice, meanDelayMs, type Sweep, sweep, type SweepOptions } from "./sweep.js";
 import { tradeoffFigure } from "./tradeoff.js";
 
-export interface TrafficReportOptions extends SweepOptions {
+interface TrafficReportOptions extends SweepOptions {
   paths: string[];
 }
 
-export interface TrafficReport extends Report {
+interface TrafficReport extends Report {
   sweep: Sweep;
 }
 
 const MOST_NAMES = 3;
-const DRAWN_SLOTS = 1_000_000;
+const DRAWN_SLOTS = 500_000;
 
 const BASES: Record<NonNullable<Prediction["basis"]>, string> = {
   profile:
@@ -97,7 +97,9 @@ export async function trafficReport(
     ? `Traffic from ${name}, in ${formatDuration(plan.slotMs)} slots.`
     : `Generated traffic: independent ${formatDuration(plan.slotMs)} slots, drawn from the profile in ${name}.`;
   const source = options.ideal ? `${origin} Ideal costs.` : origin;
-  const closeSource = `${source} Plans for ${formatBytes(budget.bytesPerMonth)} a month.`;
+  const empty =
+    series.busySlots.length === 0 ? ` No message fell in ${formatNumber(DRAWN_SLOTS)} slots.` : "";
+  const closeSource = `${source} Plans for ${formatBytes(budget.bytesPerMonth)} a month.${empty}`;
   const shaped = peers.filter(({ level }) => level.eps !== undefined);
   const figures = [
     tradeoffFigure(found, source),
