@@ -9,7 +9,7 @@ import { RandomStream } from "../../host/random.js";
 import { MAX_MESSAGE_BYTES } from "../../src/core/protocol.js";
 import { scratchFolder } from "../support/scratch.js";
 
-const message = (n: number, length = 20) => ({
+const message = (n: number, length = 4) => ({
   topic: `home/ü/${n}`,
   payload: new RandomStream(n).bytes(length),
   retain: n % 2 === 1,

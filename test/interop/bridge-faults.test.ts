@@ -1,4 +1,4 @@
-import { appendFileSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { appendFileSync, existsSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
@@ -7,9 +7,13 @@ import { encodeEntry } from "../../host/bridge/journal-format.js";
 import { RandomStream } from "../../host/random.js";
 import { MAX_MESSAGE_BYTES } from "../../src/core/protocol.js";
 import { until } from "../bridge/fixtures.js";
+import { startProcess } from "../support/cli.js";
 import { toolPath } from "../support/interop.js";
+import { scratchFolder } from "../support/scratch.js";
 import { startHome } from "./bridge-home.js";
 import { judge, readCapture, type SeenSlot } from "./bridge-judge.js";
+
+const PTY_BOARD = fileURLToPath(new URL("../support/pty-board.ts", import.meta.url));
 
 describe("every accepted message arrives intact and in order, and the wire shows no more", () => {
   it("with no fault, on a wire that fails the judge once it is doctored", async () => {
@@ -112,6 +116,32 @@ describe("every accepted message arrives intact and in order, and the wire shows
     });
     await home.expectDelivered();
     expect(home.gateway.stderr).toContain("The board is back.");
+    home.expectPrivate();
+  });
+
+  it("when the cable is pulled, and a blank board is plugged in", async () => {
+    const [port, farEnd] = ["host", "board"].map((name) => join(scratchFolder(), name));
+    async function plugIn() {
+      const ends = [port, farEnd].map((link) => `pty,raw,echo=0,link=${link}`);
+      const cable = startProcess(toolPath("socat"), ends);
+      await until(() => existsSync(farEnd));
+      const board = startProcess(process.execPath, [PTY_BOARD, farEnd, "Home", "password"]);
+      await until(() => board.stdout.includes("ready"));
+      return () => Promise.all([cable, board].map(({ child, exited }) => child.kill() && exited));
+    }
+    const unplug = await plugIn();
+    const home = await startHome({
+      idleSize: 3000,
+      editConfig: (text) => `${text}wifi: { ssid: Home, password: password }\n`,
+      command: (usual) => [...usual, "--board", port],
+    });
+    await home.whilePublishing(async () => {
+      await home.slots(5);
+      await unplug();
+      await plugIn();
+      await home.logged("The board is back.");
+    });
+    await home.expectDelivered();
     home.expectPrivate();
   });
 

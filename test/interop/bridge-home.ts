@@ -30,7 +30,7 @@ interface HomeOptions {
   command?: (usual: string[], stateDir: string) => string[];
 }
 
-export async function startClient(url: string, options: IClientOptions = {}) {
+async function startClient(url: string, options: IClientOptions = {}) {
   const client = await connectAsync(url, { protocolVersion: 5, reconnectPeriod: 100, ...options });
   onTestFinished(() => void client.end(true));
   return client.on("error", () => undefined);
@@ -163,9 +163,9 @@ export async function startHome(options: HomeOptions = {}) {
     },
 
     expectPrivate() {
-      const verdict = judge(tap.captures.map(readCapture), expected);
-      expect(verdict.faults).toEqual([]);
-      return verdict;
+      const { faults, slots, ...lags } = judge(tap.captures.map(readCapture), expected);
+      if (process.env.HUSHGATE_FIGURES) console.log({ slots: slots.length, ...lags });
+      expect(faults).toEqual([]);
     },
   };
   await home.slots(3);

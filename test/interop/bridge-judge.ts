@@ -22,7 +22,7 @@ export interface SeenSlot {
   answeredMs?: number;
 }
 
-export interface SeenConnection {
+interface SeenConnection {
   slots: SeenSlot[];
   /** After the welcome. */
   downBytes: number;

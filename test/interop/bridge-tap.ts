@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 import { onTestFinished } from "vitest";
 
-export type Way = "up" | "down";
+type Way = "up" | "down";
 
 export interface Chunk {
   timeMs: number;
