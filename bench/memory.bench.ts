@@ -12,6 +12,7 @@ import {
   scoreShaper,
   splitSeries,
 } from "../host/plan/memory/holdout.js";
+import { mostWireBytes } from "../host/plan/memory/spend.js";
 import { optimize } from "../host/plan/optimize.js";
 import type { Shaper } from "../host/plan/plan.js";
 import { type PlanRequest, termsOf } from "../host/plan/request.js";
@@ -33,6 +34,7 @@ const BURST_REQUEST = { eps: 1, efficiency: 0.6, ideal: true };
 const BURST_CASES: [string, Partial<typeof BURSTS>, PlanRequest?][] = [
   ["142 B, bursts of 150, 14% busy", {}],
   ["bursts of 50", { meanBurstSlots: 50 }],
+  ["bursts of 50, ε = 2", { meanBurstSlots: 50 }, { eps: 2 }],
   ["bursts of 500", { meanBurstSlots: 500 }],
   ["5% busy", { busyShare: 0.05 }],
   ["30% busy", { busyShare: 0.3 }],
@@ -122,11 +124,18 @@ async function halfAndHalf(eps: number, ideal: boolean): Promise<void> {
       scoreShaper(shaper, unseen, ideal, Math.max(LEAST_REPLAYS, replaysFor(unseen)));
     const plan = await optimize(trafficOf(seen), request);
     const [plain, auto] = [fit("dps", seen, request), plan].map(score);
-    const memory = plan.mechanism === "dps-memory" ? auto : score(fit("dps-memory", seen, request));
+    const withMemory = plan.mechanism === "dps-memory" ? plan : fit("dps-memory", seen, request);
+    const memory = withMemory === plan ? auto : score(withMemory);
     gains.auto.push(plain.meanDelaySlots / auto.meanDelaySlots);
     gains.memory.push(plain.meanDelaySlots / memory.meanDelaySlots);
     const figures = [plain, auto, memory].flatMap((s) => [s.meanDelaySlots, s.wireBytesPerSlot]);
-    rows.push([name, budgetOf(seen, request), plan.mechanism, ...figures]);
+    rows.push([
+      name,
+      budgetOf(seen, request),
+      plan.mechanism,
+      ...figures,
+      mostWireBytes(withMemory, ideal),
+    ]);
   }
   const label = `ε = ${eps}${ideal ? ", ideal" : ""}: mean delay`;
   const targeted = eps === 5;
@@ -144,7 +153,7 @@ async function halfAndHalf(eps: number, ideal: boolean): Promise<void> {
   );
   figure(`${label}, dps ÷ dps-memory, geom. mean`, geometricMean(gains.memory), "times");
   printTable([
-    ["", "budget B/s", "auto is", "dps s", "B/s", "auto s", "B/s", "memory s", "B/s"],
+    ["", "budget B/s", "auto is", "dps s", "B/s", "auto s", "B/s", "memory s", "B/s", "at most"],
     ...rows,
   ]);
 }

@@ -1,5 +1,6 @@
 /** A comparison for a person: one table, and what is needed to read it fairly. */
-import type { Comparison, Guarantee, Row } from "../evaluate/compare.js";
+import type { Guarantee } from "../evaluate/baselines/entrants.js";
+import type { Comparison, Row } from "../evaluate/compare.js";
 import { formatBytes, formatDuration, formatNumber } from "../units.js";
 import { alignColumns } from "./output.js";
 import { formatEps } from "./verify-summary.js";

@@ -5,10 +5,10 @@ import { boardProblems } from "../../host/plan/fit.js";
 import { fitShaper } from "../../host/plan/mechanisms.js";
 import { fitMemoryShaper } from "../../host/plan/memory/fit.js";
 import { scoreShaper } from "../../host/plan/memory/holdout.js";
-import { expectedWireBytes } from "../../host/plan/memory/spend.js";
 import { RandomStream } from "../../host/random.js";
 import { onOffSeries } from "../../host/trace/generate.js";
 import { profileOf, sliceSeries } from "../../host/trace/slots.js";
+import { expectedWireBytes } from "./expected-wire-bytes.js";
 
 const SOURCE = { slotMs: 1000, bytes: 142, meanBurstSlots: 150, busyShare: 0.14 };
 const seen = onOffSeries(SOURCE, 200_000, new RandomStream("seen"));
@@ -30,17 +30,18 @@ describe("fitMemoryShaper", () => {
   });
 
   it("keeps to ε, the budget, the sizes allowed and a board's table, the same on every run", () => {
+    const series = sliceSeries(seen, 0, 30_000);
     const privacy = { epsSize: 0, epsTiming: Infinity };
     const goal = { privacy, wireBytesPerSlot: 45, ideal: false, maxSize: 500, sizeStep: 64 };
     const fractions: number[] = [];
-    const shaper = fitMemoryShaper(seen, goal, (fraction) => fractions.push(fraction));
+    const shaper = fitMemoryShaper(series, goal, (fraction) => fractions.push(fraction));
     expect(isWithin(certify(shaper.weights), privacy)).toBe(true);
-    expect(expectedWireBytes(shaper, seen)).toBeLessThanOrEqual(45);
+    expect(expectedWireBytes(shaper, series)).toBeLessThanOrEqual(45);
     expect(shaper.sizes.flat().filter((size) => size % 64 !== 0 || size > 500)).toEqual([]);
     expect(boardProblems(shaper)).toEqual([]);
     expect(fractions).toEqual(fractions.toSorted((a, b) => a - b));
     expect(fractions.at(-1)).toBe(1);
-    expect(fitMemoryShaper(seen, goal)).toEqual(shaper);
+    expect(fitMemoryShaper(series, goal)).toEqual(shaper);
   });
 
   it("plans for one message in a year, at ε = 0", () => {

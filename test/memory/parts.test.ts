@@ -6,13 +6,14 @@ import { beats, type Score, scoreShaper, splitSeries } from "../../host/plan/mem
 import { machineOf } from "../../host/plan/memory/machine.js";
 import { minimized } from "../../host/plan/memory/minimize.js";
 import { shaperOfDesign } from "../../host/plan/memory/fit.js";
-import { expectedWireBytes, mostWireBytes } from "../../host/plan/memory/spend.js";
+import { mostWireBytes } from "../../host/plan/memory/spend.js";
 import { Trials } from "../../host/plan/memory/trial.js";
 import { RandomStream } from "../../host/random.js";
 import { onOffSeries } from "../../host/trace/generate.js";
 import { sliceSeries } from "../../host/trace/slots.js";
 import { WEIGHT_TOTAL } from "../../src/core/protocol.js";
 import { MAX_TABLE_BYTES, MAX_TABLE_STATES, packedTableBytes } from "../../src/core/table.js";
+import { expectedWireBytes } from "./expected-wire-bytes.js";
 
 const DESIGN: Design = {
   alarms: [{ above: 10, idleOdds: 0.1, watchStep: 1, holdStep: 2, bytes: 60 }],

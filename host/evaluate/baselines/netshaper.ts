@@ -2,7 +2,7 @@
  * NetShaper (Sabzi et al., USENIX Security 2024). Every interval T it drops what is older than a
  * window W, and sends floor(clamp(L + N(0, (zΔ)²), min, max)) bytes, where L is the queue's length.
  */
-import type { RandomStream } from "../../random.js";
+import { normal } from "../../plan/memory/normal.js";
 import { type Baseline, SLOT_COUNTS } from "./baseline.js";
 
 export const NETSHAPER_DELTA = 1e-6;
@@ -22,10 +22,6 @@ export interface NetShaperTerms {
 export function noiseMultiplier(eps: number, intervals: number): number {
   const logTerm = Math.log(1 / NETSHAPER_DELTA);
   return Math.sqrt(intervals / 2) / (Math.sqrt(logTerm + eps) - Math.sqrt(logTerm));
-}
-
-function normal(random: RandomStream): number {
-  return Math.sqrt(-2 * Math.log(random.uniform())) * Math.cos(2 * Math.PI * random.uniform());
 }
 
 export function netShaper({

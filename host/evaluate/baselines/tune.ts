@@ -6,7 +6,7 @@ import type { SlotSeries } from "../../trace/traffic.js";
 import { type Baseline, runSender } from "./baseline.js";
 
 /** A dropped message has no delay, so without a limit the tuner would drop nearly all of them. */
-export const MOST_DROPPED_SHARE = 0.01;
+const MOST_DROPPED_SHARE = 0.01;
 
 const TUNING_SLOTS = 10_000;
 const MOST_TUNING_RUNS = 16;

@@ -4,6 +4,7 @@
  */
 import type { RandomStream } from "../../random.js";
 import type { Genes } from "./design.js";
+import { normal } from "./normal.js";
 
 const PAIRS = 6;
 const MOST_SPREAD = 1;
@@ -18,10 +19,6 @@ const UTILITIES = ((): number[] => {
   const total = raw.reduce((sum, value) => sum + value);
   return raw.map((value) => value / total - 1 / raw.length);
 })();
-
-function normal(random: RandomStream): number {
-  return Math.sqrt(-2 * Math.log(random.uniform())) * Math.cos(2 * Math.PI * random.uniform());
-}
 
 export class Evolution {
   /** A running average of the mean, which is steadier than the mean itself. */

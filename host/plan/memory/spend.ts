@@ -88,15 +88,6 @@ export function cellShares(shaper: Shaper, series: SlotSeries): Float64Array {
   );
 }
 
-/** The expected wire bytes a slot over `series`. */
-export function expectedWireBytes(shaper: Shaper, series: SlotSeries, ideal = false): number {
-  const sizes = shaper.sizes.flat();
-  return cellShares(shaper, series).reduce(
-    (sum, share, cell) => sum + share * wireBytes(sizes[cell], ideal),
-    0,
-  );
-}
-
 /**
  * An upper bound on the long-run wire bytes a slot under any traffic at all, even traffic that
  * watches the state. This is value iteration: after any sweep, the most that a state gained

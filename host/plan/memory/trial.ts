@@ -1,9 +1,9 @@
 /** Scores a design by the mean delay of a sample's messages, with its sizes scaled to the budget. */
 import type { RandomStream } from "../../random.js";
 import type { SlotSeries } from "../../trace/traffic.js";
+import type { Goal } from "../goal.js";
 import { channelOf } from "./channel.js";
 import type { Design } from "./design.js";
-import type { Goal } from "../goal.js";
 import { machineOf } from "./machine.js";
 import { type Sample, SampleSource } from "./sample.js";
 import { type Scaled, sizesWithin } from "./sizes.js";

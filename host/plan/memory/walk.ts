@@ -3,7 +3,7 @@
  *
  * Long idle gaps are not stepped through. The machine is run once on idle slots, from rest back to
  * rest, and whenever it rests in a gap the remainder is read from that loop, starting where the
- * loop rests too. As the machine is a Markov chain, each gap has the right distribution.
+ * loop rests too. As the machine is a Markov chain, the joint does not show.
  */
 import { WEIGHT_TOTAL } from "../../../src/core/protocol.js";
 import type { RandomStream } from "../../random.js";
