@@ -62,7 +62,7 @@ function leadOf({ featured, choices }: Sweep): Markup {
   const privacy = preset ? markup`the <b>${preset}</b> preset` : markup`<b>${level.name}</b>`;
   return markup`<p class="lead">With <b>${formatBytes(budget.bytesPerMonth)} a month</b> and ${privacy}, a message waits <b>${waitOf(featured)}</b> on average.
 ${hidden && hidden !== featured && markup`With everything hidden it waits ${waitOf(hidden)}.`}
-${constant ? markup`At a constant rate it waits ${waitOf(constant)}.` : "No constant rate keeps up."}
+${constant ? markup`At a constant rate it waits ${waitOf(constant)}.` : "A constant rate in slots this short cannot keep up."}
 More data buys less delay, and a lower ε hides more.</p>`;
 }
 
