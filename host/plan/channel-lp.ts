@@ -6,8 +6,9 @@
  * follows from the signs of the reduced costs, and the simplex method needs just a row for each
  * class and one for the budget. A general solver needs classes² × symbols rows for the same.
  */
+import { WEIGHT_TOTAL } from "../../src/core/protocol.js";
 import type { Privacy } from "./plan.js";
-import type { Channel } from "./rounding.js";
+import { type Channel, normalized } from "./rounding.js";
 
 export interface ChannelLimits {
   privacy: Privacy;
@@ -22,7 +23,9 @@ export interface ChannelLimits {
 const MOST_PIVOTS = 400;
 const PIVOT_TOLERANCE = 1e-10;
 /** Below this, rows that ε ties together are too alike to tell apart in floating point. */
-const LEAST_EPS = 1e-6;
+const LEAST_EPS = 1e-4;
+/** No two weights, unless one is zero, are further apart than this. */
+const MOST_EPS = Math.log(WEIGHT_TOTAL);
 
 /** Levels of a staircase: the idle class, then the low and the high step of the busy ones. */
 type Levels = Record<"idle" | "low" | "high", number>;
@@ -36,11 +39,15 @@ interface Variable {
 }
 
 function levelsOf({ epsSize, epsTiming }: Privacy): Levels[] {
-  const ratio = (eps: number): number => (eps < LEAST_EPS ? 1 : Math.exp(-eps));
+  const ratio = (eps: number): number =>
+    eps < LEAST_EPS ? 1 : Math.exp(-(eps < Infinity ? Math.min(eps, MOST_EPS) : eps));
   const timing = ratio(epsTiming / 2);
   const size = Math.max(ratio(epsSize), timing * timing);
+  // Each is scaled so that its highest step is 1, or the simplex's tolerances would mean nothing.
+  const rise = timing === 0 ? 0 : timing / size;
+  const top = Math.max(1, rise);
   return [
-    { idle: 1, low: timing, high: timing === 0 ? 0 : timing / size },
+    { idle: 1 / top, low: timing / top, high: rise / top },
     { idle: timing, low: size, high: 1 },
   ];
 }
@@ -157,6 +164,14 @@ class Basis {
   }
 }
 
+/** A nearly singular basis can overspend. Sending nothing a little more often mends that. */
+function withinBudget(channel: Channel, limits: ChannelLimits): Channel {
+  const spends = channel.map((row) => dot(row, limits.wireBytes));
+  const kept = limits.wireBytesPerSlot / dot(spends, limits.classProbabilities);
+  if (kept > 1 - 1e-12) return channel;
+  return channel.map((row) => row.map((chance, j) => kept * chance + (j === 0 ? 1 - kept : 0)));
+}
+
 /** Minimises Σ costs × channel, both class × symbol. */
 export function cheapestChannel(costs: number[][], limits: ChannelLimits): Channel {
   const basis = new Basis(costs.length);
@@ -173,8 +188,5 @@ export function cheapestChannel(costs: number[][], limits: ChannelLimits): Chann
     if (typeof symbol !== "number" || basis.values[row] < 1e-12) return;
     channel.forEach((chances, i) => (chances[symbol] += basis.values[row] * column[i]));
   });
-  return channel.map((row) => {
-    const total = row.reduce((mass, chance) => mass + chance);
-    return row.map((chance) => chance / total);
-  });
+  return withinBudget(channel.map(normalized), limits);
 }

@@ -65,7 +65,7 @@ export function descend(
       const bend = point.queueBytes - from.queueBytes - slope * amount;
       const lowest = bend > 0 ? (-slope * amount) / (2 * bend) : 1;
       if (best !== from && (lowest > 0.8 || tries > 0)) break;
-      amount *= Math.max(lowest, 0.1);
+      amount *= Math.min(Math.max(lowest, 0.1), 0.8);
     }
     return best === from ? undefined : best;
   };
@@ -74,7 +74,7 @@ export function descend(
   for (let steps = 0; steps < MOST_STEPS && point.queueBytes < Infinity; steps++) {
     const gradient = point.gradient();
     const vertex = cheapestChannel(gradient, limits);
-    const enough = tolerance * point.queueBytes;
+    const enough = tolerance * Math.abs(point.queueBytes);
     if (inner(gradient, point.channel) - inner(gradient, vertex) <= enough) break;
     const leap = at([{ channel: vertex, share: 1 }]);
     const next = leap.queueBytes < point.queueBytes ? leap : shift(point, gradient, vertex);

@@ -10,6 +10,7 @@ import { replay } from "./replay.js";
 const FEWEST_SLOTS = 100_000;
 const MOST_SLOTS = 2_000_000;
 const BUSY_SLOTS = 5000;
+const FEWEST_BUSY_SLOTS = 100;
 /** How many times over the replay should outlast the queue's memory. */
 const RELAXATIONS = 200;
 
@@ -42,12 +43,16 @@ export function forecastDelays(
     new RandomStream("slots"),
   );
   const run = replay(shaper, series, { ideal, random: new RandomStream("forecast") });
+  const maxQueueBytes = Math.max(run.maxQueueBytes, largest);
   const corrected = run.meanDelaySlots + (queueBytes - run.meanQueueBytes) / drained;
-  const scaled = (run.meanDelaySlots * queueBytes) / run.meanQueueBytes;
+  if (series.busySlots.length >= FEWEST_BUSY_SLOTS && corrected > 0 && corrected < Infinity) {
+    return { meanDelaySlots: corrected, p99DelaySlots: run.p99DelaySlots, maxQueueBytes };
+  }
+  // Too little happened to go by. Little's law gives a byte's mean wait, taken as exponential.
+  const meanDelaySlots = queueBytes / arrivals.meanQueued;
   return {
-    meanDelaySlots:
-      corrected > 0 && corrected < Infinity ? corrected : scaled || queueBytes / drained,
-    p99DelaySlots: run.p99DelaySlots,
-    maxQueueBytes: Math.max(run.maxQueueBytes, largest),
+    meanDelaySlots,
+    p99DelaySlots: Math.round(meanDelaySlots * Math.log(100)),
+    maxQueueBytes,
   };
 }

@@ -1,9 +1,9 @@
 /** Between a policy's probabilities and a shaper's integers. */
 import { WEIGHT_TOTAL } from "../../src/core/protocol.js";
-import { type Arrivals, meanOutput } from "./arrivals.js";
+import { type Arrivals, meanOutput, sum } from "./arrivals.js";
 import { wireBytes } from "./costs.js";
 import { mixture } from "./descent.js";
-import type { Goal } from "./goal.js";
+import { type Goal, OverBudget } from "./goal.js";
 import type { Shaper } from "./plan.js";
 import { type Policy, QueueModel } from "./queue-model.js";
 import { roundChannel } from "./rounding.js";
@@ -42,22 +42,34 @@ function cheaper({ channel }: Policy, share: number, epsTiming: number): number[
   ]);
 }
 
-/** Rounds a policy so that it keeps both the goal's ε and its budget. */
+function weightsWithin(arrivals: Arrivals, goal: Goal, policy: Policy): number[][] {
+  for (let share = 0; share <= 1; share = Math.max(1 / WEIGHT_TOTAL, 2 * share)) {
+    const weights = roundChannel(cheaper(policy, share, goal.privacy.epsTiming), goal.privacy);
+    const rounded = policyOf({ weights, sizes: [policy.sizes] });
+    const spent = meanOutput(arrivals, rounded, (size) => wireBytes(size, goal.ideal));
+    // Sizes that are certain, and meet the budget to the last bit, have nothing to give up.
+    const slack = weights.flat().every((weight) => weight % WEIGHT_TOTAL === 0) ? 1e-12 : -1e-14;
+    if (spent <= goal.wireBytesPerSlot * (1 + slack)) return weights;
+  }
+  throw new RangeError("The policy is over its budget.");
+}
+
+/** Rounds a policy so that it keeps the goal's ε and its budget, and still keeps up. */
 export function shaperOf(arrivals: Arrivals, goal: Goal, found: Policy): Shaper {
   const policy = compact(found);
-  const sizes = [policy.sizes];
-  for (let share = 0; ; share = Math.min(1, Math.max(1 / WEIGHT_TOTAL, 2 * share))) {
-    const weights = roundChannel(cheaper(policy, share, goal.privacy.epsTiming), goal.privacy);
-    const spent = meanOutput(arrivals, policyOf({ weights, sizes }), (s) =>
-      wireBytes(s, goal.ideal),
-    );
-    // Whole sizes that meet the budget to the last bit have nothing to give up.
-    const slack = weights.flat().every((weight) => weight % WEIGHT_TOTAL === 0) ? 1e-12 : -1e-14;
-    if (spent <= goal.wireBytesPerSlot * (1 + slack) || share === 1) {
-      const { slotMs, classBounds } = arrivals;
-      return { slotMs, classBounds, weights, sizes, next: [policy.sizes.map(() => 0)] };
-    }
-  }
+  const { slotMs, classBounds, meanQueued } = arrivals;
+  const weights = weightsWithin(arrivals, goal, policy);
+  const shaper = {
+    slotMs,
+    classBounds,
+    weights,
+    sizes: [policy.sizes],
+    next: [policy.sizes.map(() => 0)],
+  };
+  if (meanOutput(arrivals, policyOf(shaper)) >= meanQueued * (1 - 1e-12)) return shaper;
+  // On very sparse traffic, one unit of weight can be all the slack that there was.
+  const unit = wireBytes(Math.max(...policy.sizes), goal.ideal) / WEIGHT_TOTAL;
+  throw new OverBudget(goal.wireBytesPerSlot + 4 * policy.sizes.length * unit);
 }
 
 export function incrementsOf(arrivals: Arrivals, policy: Policy): Increments {
@@ -76,7 +88,8 @@ export function incrementsOf(arrivals: Arrivals, policy: Policy): Increments {
 
 /** E[Q] on independent slots: by FFT, or where that is too large by ever finer quadrature. */
 export function stationaryQueue(arrivals: Arrivals, policy: Policy): number {
-  const exact = meanQueue(incrementsOf(arrivals, policy));
+  const increments = incrementsOf(arrivals, policy);
+  const exact = meanQueue(increments);
   if (exact !== undefined) return exact;
   let estimate = Infinity;
   for (let step = 0.01; step > 0.001; step /= 2) {
@@ -86,5 +99,8 @@ export function stationaryQueue(arrivals: Arrivals, policy: Policy): number {
     ).queueBytes;
     if (Math.abs(estimate - before) <= 1e-5 * estimate) break;
   }
-  return estimate;
+  // Kingman's bound becomes exact as the drift vanishes, which is where quadrature gives out.
+  const moment = (power: number): number =>
+    sum([...increments].map(([step, chance]) => chance * step ** power));
+  return Math.min(estimate, moment(2) / (-2 * moment(1)));
 }

@@ -45,7 +45,7 @@ function toWeights(channel: Channel, privacy: Privacy): number[][] {
   return weights;
 }
 
-function normalized(row: number[]): number[] {
+export function normalized(row: number[]): number[] {
   const shares = row.map((value) => Math.max(value, 0));
   const total = shares.reduce((sum, value) => sum + value, 0);
   if (!(total > 0 && total < Infinity)) throw new RangeError("A channel's row has no weight.");

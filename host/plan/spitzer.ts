@@ -13,6 +13,8 @@ import FFT from "fft.js";
 export type Increments = ReadonlyMap<number, number>;
 
 const MOST_POINTS = 2 ** 20;
+/** A drift within rounding of zero settles no further, however many points there are. */
+const LAST_TOLERANCE = 1e-5;
 /** Aliasing falls as e^(−points · ln r), so this much of the exponent leaves only rounding. */
 const CERTAIN_DECAY = 36;
 
@@ -120,7 +122,8 @@ export function meanQueue(increments: Increments, tolerance = 1e-7): number | un
   const first = 2 ** Math.ceil(Math.log2(Math.max(16, Math.min(certain, 12 * widest))));
   for (let points = first; points <= MOST_POINTS; points *= 2) {
     const [fine, coarse] = integrate(walk, points);
-    const settled = points >= certain || Math.abs(fine - coarse) <= tolerance * fine;
+    const allowed = points < MOST_POINTS ? tolerance : Math.max(tolerance, LAST_TOLERANCE);
+    const settled = points >= certain || Math.abs(fine - coarse) <= allowed * fine;
     if (settled) return unit * Math.max(fine, 0);
   }
   return undefined;

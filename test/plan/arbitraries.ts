@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import type { Profile } from "../../host/trace/traffic.js";
 
-export const anyEps = fc.constantFrom(0, 0.01, 0.1, 1, 2.5, 5, 20, Infinity);
+export const anyEps = fc.constantFrom(0, 0.01, 0.1, 1, 2.5, 5, 20, 100, Infinity);
 
 export const anyPrivacy = fc.record({ epsSize: anyEps, epsTiming: anyEps });
 

@@ -156,6 +156,13 @@ describe("predictions", () => {
     expect([await basisAt(2000), await basisAt(50)]).toEqual(["held-out", "fitted"]);
   });
 
+  test("a message in a million slots gets finite ones", async () => {
+    const profile = { slotMs: 1000, sizes: [0, 4], probabilities: [1 - 1e-6, 1e-6] };
+    const { predicted } = await optimize(profile, { mechanism: "dps", eps: 20, efficiency: 0.05 });
+    expect(predicted.meanDelaySlots).toBeCloseTo(predicted.queueBytes / 8e-6);
+    expect(predicted.p99DelaySlots).toBeLessThan(Infinity);
+  });
+
   test("an ideal plan that framing would swamp is not fit to deploy", async () => {
     const [tight, roomy] = [
       await ideal("dps", { efficiency: 0.99 }),

@@ -79,6 +79,15 @@ test("a table keeps its ε, its budget and its grid, fits a board, and is stable
   );
 });
 
+test("the budget is kept where the queue is too small to measure", () => {
+  const profile = { slotMs: 1000, sizes: [0, 4, 393], probabilities: shares([1000, 1, 0.1]) };
+  const goal = goalOf(profile, { epsSize: 100, epsTiming: 100 }, 1e-4, false);
+  const policy = policyOf(fitShaper("dps", { profile }, goal));
+  expect(meanOutput(arrivalsOf({ profile }, goal), policy, wireBytes)).toBeLessThan(
+    goal.wireBytesPerSlot,
+  );
+});
+
 test("Theorem 1: the queue does not shrink as ε falls or efficiency rises", () => {
   const pair = (values: fc.Arbitrary<number>) =>
     fc.tuple(values, values).map((two) => two.sort((a, b) => a - b));
