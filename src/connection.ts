@@ -1,5 +1,5 @@
 /** The keys and counters of one connection to the relay, from the hello on. */
-import { holdsAt, writeU16 } from "./core/bytes.js";
+import { holdsAt } from "./core/bytes.js";
 import {
   ANSWER_KEY_LABEL,
   GATEWAY_ID_BYTES,
@@ -15,7 +15,7 @@ import {
   writeGreeting,
 } from "./core/handshake.js";
 import { NONCE_BYTES, RECORD_HEADER_BYTES } from "./core/protocol.js";
-import { writeNonce } from "./core/record.js";
+import { NONCE_HEADER_OFFSET } from "./core/record.js";
 import { derive, randomBytes, seal, unseal } from "./platform.js";
 
 export class Connection {
@@ -47,17 +47,21 @@ export class Connection {
    * Seals the slot's `index`th record. The counter moves only once records are sent, so a skipped
    * slot's nonces are used again; what they sealed never left memory.
    */
-  sealRecord(index: number, header: number, plaintext: Buffer): Buffer {
-    writeNonce(this.nonce, this.recordsSent + index, header);
-    const sealed = seal(this.recordKey, this.nonce, plaintext);
-    const record = Buffer.alloc(RECORD_HEADER_BYTES + sealed.length);
-    writeU16(record, 0, header);
+  sealRecord(index: number, header: number, plaintext: Buffer, record: Buffer): void {
+    const sealed = seal(this.recordKey, this.nonceOf(this.recordsSent + index, header), plaintext);
+    record.setAt(0, "u16", header);
     record.blitAt(RECORD_HEADER_BYTES, sealed, 0, sealed.length);
-    return record;
   }
 
   openAnswer(sealed: Buffer): Buffer | undefined {
-    writeNonce(this.nonce, this.answersReceived++, 0);
-    return unseal(this.answerKey, this.nonce, sealed);
+    return unseal(this.answerKey, this.nonceOf(this.answersReceived++, 0), sealed);
+  }
+
+  /** The core's `writeNonce`, with native writes. */
+  private nonceOf(counter: number, header: number): Buffer {
+    const nonce = this.nonce;
+    nonce.setAt(0, "u32", counter);
+    nonce.setAt(NONCE_HEADER_OFFSET, "u16", header);
+    return nonce;
   }
 }

@@ -10,6 +10,7 @@ import { guardMs, LATE_LIMIT_MS } from "./core/schedule.js";
 import { OFFERED_MASK } from "./core/status.js";
 import type { BoardConfig } from "./core/stored-settings.js";
 import { Stream } from "./core/stream.js";
+import { outboxRing, queueRing, reserve } from "./heap.js";
 import { Inputs } from "./inputs.js";
 import { Link } from "./link.js";
 import { memory, randomBits, randomBytes } from "./platform.js";
@@ -21,6 +22,14 @@ import { onSocketEvent } from "./socket.js";
 const BRIDGE_PATIENCE_SLOTS = 10;
 /** In a long slot, how often to ask whether to stop. */
 const STOP_CHECK_MS = 1000;
+
+async function stopsBefore(time: number, shouldStop: () => boolean): Promise<boolean> {
+  while (time - ds.millis() > STOP_CHECK_MS) {
+    await ds.sleep(STOP_CHECK_MS);
+    if (shouldStop()) return true;
+  }
+  return false;
+}
 
 export class Gateway {
   readonly stream: Stream<Buffer>;
@@ -40,24 +49,25 @@ export class Gateway {
 
   constructor(config: BoardConfig) {
     const origin = randomBytes(ORIGIN_BYTES);
-    const queue = new ByteQueue(memory, config.queueBytes);
-    const inputs = config.inputs ?? [];
-    const topics = inputs.map((input) => ({
+    const topics = (config.inputs ?? []).map((input) => ({
       name: Buffer.from(input.topic),
       retain: input.retain,
     }));
-    const outbox = new Outbox(memory, origin, topics);
-    this.stream = new Stream(queue, outbox, origin.getAt(0, "u32") >>> 2);
     // Unlike JavaScript, DeviceScript binds a method as it is read.
-    this.inputs = new Inputs(inputs, this.offerEvent);
-    const link = new Link(config, this.stream);
-    onSocketEvent((event, data) => link.onSocketEvent(event, data));
-    this.link = link;
+    this.inputs = new Inputs(config.inputs ?? [], this.offerEvent);
+    // The heap is at its fullest here.
+    config.inputs = undefined;
+    const queue = new ByteQueue(memory, Math.min(config.queueBytes, queueRing.length), queueRing);
+    const outbox = new Outbox(memory, origin, topics, outboxRing);
+    this.stream = new Stream(queue, outbox, origin.getAt(0, "u32") >>> 2);
+    this.link = new Link(config, this.stream);
+    onSocketEvent(this.link.onSocketEvent);
   }
 
   async start(): Promise<void> {
     await loadEvents(this.stream.outbox);
     this.inputs.start();
+    reserve.forPackets = undefined;
   }
 
   /** For the end of the program. */
@@ -86,24 +96,23 @@ export class Gateway {
   }
 
   /** Shapes with `table` until `shouldStop`, which is asked between slots and within long ones. */
-  async run(table: PackedTable, shouldStop: () => boolean): Promise<void> {
+  async run(table: PackedTable, startAt: number, shouldStop: () => boolean): Promise<void> {
     const { stream, link } = this;
     const sampler = new Sampler(table);
     const slotMs = table.slotMs;
     this.largestSize = table.largestSize();
     this.slotMs = slotMs;
     const guard = guardMs(this.largestSize);
+    this.closesAt = startAt + slotMs - guard;
+    await link.send(0, startAt);
 
-    for (let deadline = ds.millis() + slotMs; !shouldStop(); deadline += slotMs) {
+    for (let deadline = startAt + slotMs; !shouldStop(); deadline += slotMs) {
       endQuiet();
       link.maintain();
       this.closesAt = deadline - guard;
-      while (this.closesAt - ds.millis() > STOP_CHECK_MS && !shouldStop()) {
-        await ds.sleep(STOP_CHECK_MS);
-      }
-      if (this.closesAt - ds.millis() > STOP_CHECK_MS) break;
+      if (slotMs > STOP_CHECK_MS && (await stopsBefore(this.closesAt, shouldStop))) break;
       await ds.sleep(Math.max(0, this.closesAt - ds.millis()));
-      beginQuiet(deadline);
+      beginQuiet();
 
       const overdue = ds.millis() - deadline - LATE_LIMIT_MS;
       if (overdue > 0) {

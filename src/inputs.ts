@@ -5,7 +5,7 @@
 import * as ds from "@devicescript/core";
 import { Input, type InputConfig, InputKind } from "./core/input.js";
 import { openPin, type Pin } from "./pins.js";
-import { type Client, rest } from "./quiet.js";
+import { type Client, quiet, QUIET_POLL_MS } from "./quiet.js";
 
 /** Longer than a contact bounces, so a bounce reads as either the old level or the new. */
 const PIN_INTERVAL_MS = 20;
@@ -48,6 +48,7 @@ class Watcher {
   readonly sensor: Client | undefined;
   lastLevel: number | undefined;
   private readonly input: Input;
+  private readonly everyMs: number | undefined;
   private dueAt = 0;
 
   constructor(
@@ -59,6 +60,7 @@ class Watcher {
     if (config.pin !== undefined) {
       this.pin = openPin(config.pin, config.pull);
     } else if (sensorSpecs().some((spec) => spec.classIdentifier === config.service)) {
+      this.everyMs = config.everyMs;
       this.sensor = ds._allocRole(config.service, `input${index}`);
     }
   }
@@ -73,9 +75,10 @@ class Watcher {
     sensor.onReport = this.onReport;
     await ds.sleep(this.index * PROMPT_STAGGER_MS);
     for (let even = true; ; even = !even) {
-      await rest(PROMPT_INTERVAL_MS);
+      await ds.sleep(PROMPT_INTERVAL_MS);
+      while (quiet.on) await ds.sleep(QUIET_POLL_MS);
       if (!sensor.isBound || ds.millis() < this.dueAt) continue;
-      if (this.input.config.kind === InputKind.Level) await sensor.sendCommand(GET_READING);
+      if (this.input.kind === InputKind.Level) await sensor.sendCommand(GET_READING);
       else if (even) await sensor.sendCommand(SET_STREAMING_SAMPLES, MOST_SAMPLES);
       else await sensor.sendCommand(SET_STREAMING_INTERVAL, EVERY_30_MS);
     }
@@ -84,15 +87,15 @@ class Watcher {
   private onReport(report: ds.Packet): void {
     if (report.serviceCommand !== GET_READING || report.payload.length === 0) return;
     if (ds.millis() < this.dueAt) return;
-    const everyMs = this.input.config.everyMs;
-    if (everyMs) this.dueAt = ds.millis() + everyMs - PROMPT_INTERVAL_MS / 2;
+    if (this.everyMs) this.dueAt = ds.millis() + this.everyMs - PROMPT_INTERVAL_MS / 2;
     this.observe(rawReading(report.payload));
   }
 }
 
 async function watchPins(watchers: Watcher[]): Promise<void> {
   while (true) {
-    await rest(PIN_INTERVAL_MS);
+    await ds.sleep(PIN_INTERVAL_MS);
+    while (quiet.on) await ds.sleep(QUIET_POLL_MS);
     for (const watcher of watchers) {
       const level = watcher.pin.value;
       if (level !== watcher.lastLevel) watcher.observe(level);

@@ -10,8 +10,8 @@ const AMBER = hex`30 10 00 00`;
 
 const control = new ds.Control("control[int:0]");
 
-/** Call twice a second, as the runtime takes the light back two seconds after a command. */
+/** Call twice a second until online: the runtime takes the light back two seconds after a command. */
 export async function showState(state: GatewayState): Promise<void> {
-  if (state === GatewayState.Online || !control.isBound) return;
+  if (!control.isBound) return;
   await control.sendCommand(SET_STATUS_LIGHT, state === GatewayState.Unconfigured ? RED : AMBER);
 }

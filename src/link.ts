@@ -5,11 +5,17 @@
 import * as ds from "@devicescript/core";
 import { Connection } from "./connection.js";
 import { WELCOME_BYTES } from "./core/handshake.js";
-import { ANSWER_BYTES, MAX_RECORD_PAYLOAD, RECORD_PREFIX_BYTES } from "./core/protocol.js";
+import {
+  ANSWER_BYTES,
+  MAX_RECORD_PAYLOAD,
+  RECORD_OVERHEAD,
+  RECORD_PREFIX_BYTES,
+} from "./core/protocol.js";
 import { fillRecord, HEADER_MORE, MAX_RECORDS_PER_CONNECTION } from "./core/record.js";
 import { GatewayState } from "./core/status.js";
 import type { BoardConfig } from "./core/stored-settings.js";
 import type { Stream } from "./core/stream.js";
+import { reserve, RESERVE_BYTES } from "./heap.js";
 import {
   closeSocket,
   openSocket,
@@ -31,10 +37,14 @@ export class Link {
   realBytes = 0;
   sentBytes = 0;
   sentRecords = 0;
-  private connection: Connection;
+  private readonly host: string;
+  private readonly port: number;
+  private readonly key: Buffer;
+  private readonly tickMs: number;
+  private connection: Connection = undefined;
   /** Built and waiting for the deadline. */
-  private records: Buffer[] = [];
-  private reply: Buffer;
+  private readonly records: Buffer[] = [];
+  private reply: Buffer = undefined;
   private replyLength = 0;
   private repliesOwed = 0;
   private giveUpAt = 0;
@@ -43,9 +53,14 @@ export class Link {
   private retryMs = FIRST_RETRY_MS;
 
   constructor(
-    private readonly config: BoardConfig,
+    config: BoardConfig,
     private readonly stream: Stream<Buffer>,
-  ) {}
+  ) {
+    this.host = config.relayHost;
+    this.port = config.relayPort;
+    this.key = Buffer.from(config.key, "hex");
+    this.tickMs = config.tickMs ?? 0;
+  }
 
   /** Call once a slot. */
   maintain(): void {
@@ -64,22 +79,12 @@ export class Link {
   async send(size: number, deadline: number): Promise<boolean> {
     const { stream, connection } = this;
     const { epoch, restartPending } = stream;
-    const records: Buffer[] = [];
-    let used = 0;
-    for (
-      let left = this.state === GatewayState.Online ? size : 0;
-      left > 0;
-      left -= MAX_RECORD_PAYLOAD
-    ) {
-      const payload = Math.min(left, MAX_RECORD_PAYLOAD);
-      const plaintext = Buffer.alloc(RECORD_PREFIX_BYTES + payload);
-      used += fillRecord(plaintext, stream.queue, used, restartPending && left === size);
-      const header = left > payload ? payload | HEADER_MORE : payload;
-      records.push(connection.sealRecord(records.length, header, plaintext));
-    }
-    this.records = records;
+    const records = this.records;
+    const sends = size > 0 && this.state === GatewayState.Online;
+    if (sends) reserve.forRecords = undefined;
+    const used = sends ? this.build(size) : 0;
 
-    const result = await sendAt(deadline, records, this.config.tickMs ?? 0);
+    const result = await sendAt(deadline, records, this.tickMs);
     if (result === SendResult.Failed) this.disconnect();
     if (result === SendResult.Sent && records.length > 0) {
       connection.recordsSent += records.length;
@@ -90,6 +95,7 @@ export class Link {
       this.sentRecords += records.length;
     }
     this.dropRecords();
+    if (sends) reserve.forRecords = Buffer.alloc(RESERVE_BYTES);
     return result !== SendResult.Late;
   }
 
@@ -107,10 +113,32 @@ export class Link {
     this.retryMs = Math.min(2 * this.retryMs, LONGEST_RETRY_MS);
   }
 
+  /** Seals `size` bytes into `records`, and gives how many of them came from the queue. */
+  private build(size: number): number {
+    const records = this.records;
+    // All are made first, so that they lie side by side and leave one gap to work in.
+    for (let left = size; left > 0; left -= MAX_RECORD_PAYLOAD) {
+      records.push(Buffer.alloc(RECORD_OVERHEAD + Math.min(left, MAX_RECORD_PAYLOAD)));
+    }
+    let used = 0;
+    for (let index = 0; index < records.length; index++) used += this.seal(index, used);
+    return used;
+  }
+
+  private seal(index: number, skip: number): number {
+    const { stream, records } = this;
+    const payload = records[index].length - RECORD_OVERHEAD;
+    const plaintext = Buffer.alloc(RECORD_PREFIX_BYTES + payload);
+    const used = fillRecord(plaintext, stream.queue, skip, stream.restartPending && index === 0);
+    const header = index + 1 < records.length ? payload | HEADER_MORE : payload;
+    this.connection.sealRecord(index, header, plaintext, records[index]);
+    return used;
+  }
+
   private connect(): void {
     // Without WiFi nothing is sent, so there is no reason to back off.
-    if (!openSocket(this.config.relayHost, this.config.relayPort)) return;
-    this.connection = new Connection(Buffer.from(this.config.key, "hex"));
+    if (!openSocket(this.host, this.port)) return;
+    this.connection = new Connection(this.key);
     this.state = GatewayState.Connecting;
     this.expect(WELCOME_BYTES);
     this.repliesOwed = 1;

@@ -8,30 +8,26 @@ import * as ds from "@devicescript/core";
 /** A Jacdac client, with what it does with each report. */
 export type Client = ds.Role & { onReport?: (report: ds.Packet) => void };
 
-const RECHECK_MS = 5;
+/**
+ * After each sleep, background work goes on sleeping while `quiet.on`. It does so in its own loop:
+ * the frame of a shared function would be made anew each time, and sleep in the middle of the heap.
+ */
+export const quiet = { on: false };
+export const QUIET_POLL_MS = 10;
 
 /** The runtime calls a role's `_onPacket`, and allocates nothing if there is none. */
 const roles = ds.Role.prototype as { _onPacket?: (packet: ds.Packet) => void };
-let quiet = false;
-let expectedEnd = 0;
 
 function onPacket(this: Client, packet: ds.Packet | undefined): void {
-  if (packet?.isReport) this.onReport?.(packet);
+  if (this.onReport && packet?.isReport) this.onReport(packet);
 }
 
-export function beginQuiet(deadline: number): void {
-  quiet = true;
-  expectedEnd = deadline;
+export function beginQuiet(): void {
+  quiet.on = true;
   roles._onPacket = undefined;
 }
 
 export function endQuiet(): void {
-  quiet = false;
+  quiet.on = false;
   roles._onPacket = onPacket;
-}
-
-/** How background work sleeps: for `ms`, and then until any quiet is over. */
-export async function rest(ms: number): Promise<void> {
-  await ds.sleep(ms);
-  while (quiet) await ds.sleep(Math.max(0, expectedEnd - ds.millis()) + RECHECK_MS);
 }

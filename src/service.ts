@@ -7,7 +7,7 @@ import { FIRMWARE_VERSION, GatewayCommand, GatewayState } from "./core/status.js
 import type { Gateway } from "./gateway.js";
 import { showState } from "./light.js";
 import { setSimulatedPin } from "./pins.js";
-import { rest } from "./quiet.js";
+import { quiet, QUIET_POLL_MS } from "./quiet.js";
 
 type Servers = typeof ds & {
   _onServerPacket(packet: ds.Packet): Promise<void>;
@@ -50,11 +50,14 @@ export class Service {
 
   private async announce(): Promise<void> {
     const report = ds.Control.spec.lookup("announce").response;
-    for (let count = 1; ; count = Math.min(count + 1, STEADY_COUNT)) {
-      const packet = report.encode([count, 0, 0, spec.classIdentifier]);
+    const packet = report.encode([0, 0, 0, spec.classIdentifier]);
+    const restartCount = packet.payload;
+    while (true) {
+      if (restartCount[0] < STEADY_COUNT) restartCount[0]++;
       await (ds as Servers)._serverSend(CONTROL_INDEX, packet);
-      await showState(this.state());
-      await rest(ANNOUNCE_INTERVAL_MS);
+      if (this.gateway?.link.state !== GatewayState.Online) await showState(this.state());
+      await ds.sleep(ANNOUNCE_INTERVAL_MS);
+      while (quiet.on) await ds.sleep(QUIET_POLL_MS);
     }
   }
 
@@ -67,7 +70,8 @@ export class Service {
         fields.getAt(0, "u32"),
         fields.getAt(4, "u16"),
         fields.getAt(6, "u16"),
-        fields.slice(PUSH_DATA_OFFSET),
+        fields,
+        PUSH_DATA_OFFSET,
       );
     } else if (this.waitingReplies < MOST_WAITING_REPLIES && fields.length >= 4) {
       const reply = command === GatewayCommand.Sync ? this.sync(fields) : this.act(command, fields);

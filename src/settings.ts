@@ -1,6 +1,6 @@
 /** Reads what `deploy` stored. Anything missing or damaged gives nothing, so the gateway stays silent. */
 import { holdsAt, readU16 } from "./core/bytes.js";
-import { PackedTable } from "./core/packed-table.js";
+import type { PackedTable } from "./core/packed-table.js";
 import { KEY_BYTES } from "./core/protocol.js";
 import {
   type BoardConfig,
@@ -17,18 +17,18 @@ import {
   SETTINGS_VERSION,
 } from "./core/stored-settings.js";
 import { MAX_TABLE_BYTES, TABLE_CHECKSUM_BYTES } from "./core/table.js";
+import { reserve, RESERVE_BYTES, tableBytes } from "./heap.js";
+import { NativeTable } from "./native-table.js";
 import { sha256 } from "./platform.js";
 import { readValue } from "./store.js";
 
 export interface Settings {
-  config: BoardConfig;
+  /** Read only at the start, while the heap has room for it. */
+  config: BoardConfig | undefined;
   configDigest: string;
   table: PackedTable;
   tableHash: Buffer;
 }
-
-/** Every table is read into this one buffer, as the heap cannot be compacted. */
-const tableBytes = Buffer.alloc(MAX_TABLE_BYTES);
 
 async function readPart(
   bank: number,
@@ -42,28 +42,39 @@ async function readPart(
   }
 }
 
+async function readConfig(index: Buffer): Promise<BoardConfig | undefined> {
+  const length = readU16(index, INDEX_CONFIG_LENGTH_OFFSET);
+  if (length > MAX_CONFIG_BYTES) return undefined;
+  const bytes = Buffer.alloc(length);
+  await readPart(index[INDEX_BANK_OFFSET], "config", bytes, length);
+  if (!holdsAt(index, INDEX_DIGEST_OFFSET, sha256(bytes), INDEX_DIGEST_BYTES)) return undefined;
+  const config: BoardConfig = JSON.parse(bytes.toString());
+  return config.key?.length === 2 * KEY_BYTES ? config : undefined;
+}
+
+function digestTable(length: number): Buffer {
+  reserve.forRecords = undefined;
+  const digest = sha256(tableBytes.slice(0, length));
+  reserve.forRecords = Buffer.alloc(RESERVE_BYTES);
+  return digest;
+}
+
 /** Overwrites the table of the settings that it gave before. */
-export async function readSettings(): Promise<Settings | undefined> {
+export async function readSettings(withConfig: boolean): Promise<Settings | undefined> {
   const index = await readValue(INDEX_KEY);
   if (index.length !== INDEX_BYTES || index[0] !== SETTINGS_VERSION) return undefined;
-  const bank = index[INDEX_BANK_OFFSET];
+  const config = withConfig ? await readConfig(index) : undefined;
+  if (withConfig && !config) return undefined;
 
-  const configLength = readU16(index, INDEX_CONFIG_LENGTH_OFFSET);
-  if (configLength > MAX_CONFIG_BYTES) return undefined;
-  const configBytes = Buffer.alloc(configLength);
-  await readPart(bank, "config", configBytes, configLength);
-  const configDigest = sha256(configBytes).slice(0, INDEX_DIGEST_BYTES);
-  if (!holdsAt(index, INDEX_DIGEST_OFFSET, configDigest, INDEX_DIGEST_BYTES)) return undefined;
-  const config: BoardConfig = JSON.parse(configBytes.toString());
-  if (config.key?.length !== 2 * KEY_BYTES) return undefined;
-
+  const length = Math.min(readU16(index, INDEX_TABLE_LENGTH_OFFSET), MAX_TABLE_BYTES);
   tableBytes.fillAt(0, tableBytes.length, 0);
-  await readPart(bank, "table", tableBytes, readU16(index, INDEX_TABLE_LENGTH_OFFSET));
-  const table = new PackedTable(tableBytes);
-  if (table.problem((length) => sha256(tableBytes.slice(0, length)))) return undefined;
+  await readPart(index[INDEX_BANK_OFFSET], "table", tableBytes, length);
+  const table = new NativeTable(tableBytes);
+  if (table.problem(digestTable)) return undefined;
   const tableHash = tableBytes.slice(
     table.checkedLength,
     table.checkedLength + TABLE_CHECKSUM_BYTES,
   );
-  return { config, configDigest: configDigest.toString("hex"), table, tableHash };
+  const configDigest = index.slice(INDEX_DIGEST_OFFSET).toString("hex");
+  return { config, configDigest, table, tableHash };
 }

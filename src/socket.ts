@@ -49,13 +49,14 @@ export function writeSocket(data: Buffer): boolean {
  *
  * A chip wakes a sleeper on its next tick, or sooner if a frame comes, as one does when a sensor
  * fires. So the last tick is spent in `sleep(0)`, which updates the clock and handles no frames.
+ * That holds with no records too, as an attempt to connect may follow.
  */
 export async function sendAt(
   deadline: number,
   records: Buffer[],
   tickMs: number,
 ): Promise<SendResult> {
-  const spins = tickMs > 0 && records.length > 0;
+  const spins = tickMs > 0;
   await ds.sleep(Math.max(0, deadline - ds.millis() - (spins ? tickMs + TICK_SLACK_MS : 0)));
   while (spins && ds.millis() < deadline) await ds.sleep(0);
   if (ds.millis() > deadline + LATE_LIMIT_MS) return SendResult.Late;
@@ -63,6 +64,6 @@ export async function sendAt(
     if ((ds as Sockets)._socketWrite(records[i]) !== 0) return SendResult.Failed;
   }
   // A write only queues, for a task that on a single core runs once this one rests.
-  if (spins) await ds.sleep(TICK_SLACK_MS);
+  if (spins && records.length > 0) await ds.sleep(TICK_SLACK_MS);
   return SendResult.Sent;
 }

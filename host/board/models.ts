@@ -1,6 +1,7 @@
 /** The boards of boards/, which are DeviceScript board definitions with a `$hushgate` key of ours. */
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { MAX_INPUTS } from "../../src/core/input.js";
 import { InputError } from "../errors.js";
 import { packagePath } from "../package.js";
 
@@ -11,8 +12,8 @@ export interface BoardModel {
   /** What the running board says that it is. */
   productId: number;
   heapBytes: number;
-  /** The largest queue that leaves the heap room for any table and any slot's records. */
-  queueBytes: number;
+  /** The most that leave the heap room for any table and any slot's records. */
+  maxInputs: number;
   /** The period of the runtime's main loop, or 0 where it wakes on time. */
   tickMs: number;
   /** The GPIOs that inputs may use. */
@@ -38,7 +39,7 @@ interface Definition {
   jacdac: { pin: number };
   i2c: { pinSDA: number; pinSCL: number };
   pins: Record<string, number>;
-  $hushgate: Pick<HardwareModel, "chip" | "heapBytes" | "queueBytes" | "nativeUsb"> & {
+  $hushgate: Pick<HardwareModel, "chip" | "heapBytes" | "maxInputs" | "nativeUsb"> & {
     flashOffset: string;
   };
 }
@@ -51,7 +52,7 @@ export const SIMULATOR_MODEL: BoardModel = {
   chip: "simulator",
   productId: 0x3fe5b46f,
   heapBytes: 64 * 1024,
-  queueBytes: 16 * 1024,
+  maxInputs: MAX_INPUTS,
   tickMs: 0,
   pins: Array.from({ length: HIGHEST_PIN + 1 }, (_, pin) => pin),
 };

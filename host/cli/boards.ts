@@ -9,11 +9,11 @@ const kibibytes = (bytes: number): string => `${bytes / 1024} KiB`;
 
 function modelLines(models: HardwareModel[]): string[] {
   return alignColumns([
-    ["Model", "Heap", "Queue", "USB", "Light", "Jacdac", "SDA/SCL", "Pins for inputs"],
+    ["Model", "Heap", "Inputs", "USB", "Light", "Jacdac", "SDA/SCL", "Pins for inputs"],
     ...models.map((model) => [
       model.id,
       kibibytes(model.heapBytes),
-      kibibytes(model.queueBytes),
+      String(model.maxInputs),
       model.nativeUsb ? "native" : "serial",
       String(model.lightPin),
       String(model.jacdacPin),

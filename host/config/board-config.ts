@@ -5,7 +5,7 @@ import type { Deployment } from "../board/deployment.js";
 import { type BoardInput, INPUT_TYPES, inputType } from "../board/inputs.js";
 import { HIGHEST_PIN, modelNamed } from "../board/models.js";
 import type { Plan } from "../plan/plan.js";
-import { bytesField, durationField, flagField, parsedField, section } from "./fields.js";
+import { durationField, flagField, parsedField, section } from "./fields.js";
 
 const SHORTEST_EVERY_MS = 1000;
 const LONGEST_EVERY_MS = 86_400_000;
@@ -16,7 +16,6 @@ const fitsBytes = (least: number, most: number) => (text: string) =>
 const boardSection = section({
   port: z.string().default("sim"),
   model: parsedField(modelNamed, "should be a model that `hushgate boards` lists.").optional(),
-  queue: bytesField.optional(),
 });
 
 const wifiSection = section({
@@ -114,9 +113,9 @@ board:
 `;
 
 export function deploymentOf(
-  config: BoardSections & Pick<Deployment, "relay" | "key">,
+  config: BoardSections & Pick<Deployment, "relay" | "key"> & { source?: object },
   plan: Plan,
 ): Deployment {
   const { relay, key, wifi, inputs, board } = config;
-  return { plan, relay, key, wifi, inputs, model: board.model, queueBytes: board.queue };
+  return { plan, relay, key, wifi, inputs, model: board.model, standalone: !config.source };
 }

@@ -29,25 +29,35 @@ export interface InputConfig {
   everyMs?: number;
 }
 
+/** It copies what it needs of a config, which is too large to keep on a board. */
 export class Input {
+  readonly kind: InputKind;
+  private readonly inverted: boolean;
+  private readonly perHundred: number;
+  private readonly change: number;
   private last: number | undefined;
 
-  constructor(readonly config: InputConfig) {}
+  constructor(config: InputConfig) {
+    this.kind = config.kind;
+    this.inverted = config.inverted ?? false;
+    this.perHundred = config.perHundred ?? 100;
+    this.change = config.change ?? 1;
+  }
 
   /** The payload of the event that this raw reading causes, if it causes one. */
   observe(reading: number): string | undefined {
-    const { config, last } = this;
-    if (config.kind === InputKind.Level) {
-      const tenths = Math.round((reading / (config.perHundred ?? 100)) * 1000);
-      if (last !== undefined && Math.abs(tenths - last) < (config.change ?? 1)) return undefined;
+    const { kind, last } = this;
+    if (kind === InputKind.Level) {
+      const tenths = Math.round((reading / this.perHundred) * 1000);
+      if (last !== undefined && Math.abs(tenths - last) < this.change) return undefined;
       this.last = tenths;
       const size = Math.abs(tenths);
       return `${tenths < 0 ? "-" : ""}${Math.floor(size / 10)}.${size % 10}`;
     }
-    const state = (reading === 0) === (config.inverted === true) ? 1 : 0;
+    const state = (reading === 0) === this.inverted ? 1 : 0;
     if (state === last) return undefined;
     this.last = state;
-    if (config.kind === InputKind.State) return state === 1 ? "ON" : "OFF";
+    if (kind === InputKind.State) return state === 1 ? "ON" : "OFF";
     return state === 1 && last !== undefined ? "PRESS" : undefined;
   }
 }

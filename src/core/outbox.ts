@@ -28,8 +28,9 @@ export class Outbox<B extends Bytes> {
     private readonly memory: Memory<B>,
     readonly origin: B,
     readonly topics: SensorTopic<B>[],
+    ring: B = memory.alloc(OUTBOX_BYTES),
   ) {
-    this.frames = new ByteQueue(memory, OUTBOX_BYTES);
+    this.frames = new ByteQueue(memory, OUTBOX_BYTES, ring);
   }
 
   /** Keeps the event if there is room for it. */

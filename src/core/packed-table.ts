@@ -22,11 +22,11 @@ export class PackedTable implements Table {
   readonly stateCount: number;
   /** The bytes before the checksum, which is the start of their SHA-256. */
   readonly checkedLength: number;
-  private readonly thresholdsOffset: number;
-  private readonly transitionsOffset: number;
+  protected readonly thresholdsOffset: number;
+  protected readonly transitionsOffset: number;
 
   /** `bytes` must hold at least a header. Use nothing else until `problem` has found none. */
-  constructor(private readonly bytes: Bytes) {
+  constructor(protected readonly bytes: Bytes) {
     this.slotMs = readU31(bytes, TABLE_SLOT_MS_OFFSET);
     this.classCount = bytes[TABLE_CLASSES_OFFSET];
     this.symbolCount = bytes[TABLE_SYMBOLS_OFFSET];

@@ -4,14 +4,12 @@ import type { Bytes, Memory } from "./bytes.js";
 export class ByteQueue<B extends Bytes> {
   length = 0;
   private head = 0;
-  private readonly ring: B;
 
   constructor(
     private readonly memory: Memory<B>,
     readonly capacity: number,
-  ) {
-    this.ring = memory.alloc(capacity);
-  }
+    private readonly ring: B = memory.alloc(capacity),
+  ) {}
 
   room(): number {
     return this.capacity - this.length;

@@ -22,7 +22,7 @@ export const COUNT_MASK = 0xffff;
 /** A connection ends before its counter could wrap and repeat a nonce. */
 export const MAX_RECORDS_PER_CONNECTION = 0x40000000;
 
-const NONCE_HEADER_OFFSET = 4;
+export const NONCE_HEADER_OFFSET = 4;
 
 /** The platform's CCM takes no associated data, so the nonce authenticates the clear header. */
 export function writeNonce(nonce: Bytes, counter: number, header: number): void {

@@ -3,6 +3,7 @@
  * the one not in use and then writes the index, so a loss of power leaves all old or all new.
  */
 import type { InputConfig } from "./input.js";
+import { MAX_SLOT_BYTES } from "./protocol.js";
 
 export const SETTINGS_VERSION = 1;
 
@@ -28,12 +29,16 @@ export function chunkKey(bank: number, part: "config" | "table", chunk: number):
   return `hg${bank}${part === "config" ? "c" : "t"}${chunk}`;
 }
 
+/** A bridge fills the queue again in every slot, so it need hold no more than one slot sends. */
+export const QUEUE_BYTES = MAX_SLOT_BYTES;
+
 /** Stored as JSON. */
 export interface BoardConfig {
   relayHost: string;
   relayPort: number;
   /** The pre-shared key, in hex. */
   key: string;
+  /** Checks set it lower than QUEUE_BYTES, to overflow it sooner. More has no effect. */
   queueBytes: number;
   /** The period of the runtime's main loop, on a chip that has one. */
   tickMs?: number;

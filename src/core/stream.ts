@@ -48,21 +48,22 @@ export class Stream<B extends Bytes> {
   }
 
   /**
-   * Takes what fits of the bridge's bytes, if they are the next ones. `boundary` is where the last
-   * message that ends in `data` ends, or 0 if none does: events can go in there.
+   * Takes what fits of the bridge's bytes, from `start` of `data`, if they are the next ones.
+   * `boundary` is where the last message that ends in them ends, or 0: events can go in there.
    */
-  push(epoch: number, offset: number, boundary: number, data: B): void {
+  push(epoch: number, offset: number, boundary: number, data: B, start = 0): void {
     if (epoch !== this.epoch || offset !== this.received) return;
     if (boundary > 0) {
-      if (!this.take(data, 0, boundary)) return;
+      if (!this.take(data, start, boundary)) return;
       this.midMessage = false;
     }
-    if (boundary < data.length) this.take(data, boundary, data.length - boundary);
+    const rest = start + boundary;
+    if (rest < data.length) this.take(data, rest, data.length - rest);
   }
 
   /** Lets waiting events into the queue, unless they would split a message. */
   admitEvents(): void {
-    if (!this.midMessage) this.outbox.feed(this.queue);
+    if (!this.midMessage && this.outbox.isWaiting()) this.outbox.feed(this.queue);
   }
 
   /** The records built in `epoch` have gone out, with `used` of the queue's bytes. */
@@ -78,11 +79,11 @@ export class Stream<B extends Bytes> {
     if (this.restartPending || readU31(answer, ANSWER_RESTARTS_OFFSET) !== this.restartsSent)
       return;
     this.confirmed = readU16(answer, ANSWER_BRIDGE_OFFSET);
-    this.outbox.confirm(readU16(answer, ANSWER_SENSORS_OFFSET));
+    if (this.outbox.frames.length > 0) this.outbox.confirm(readU16(answer, ANSWER_SENSORS_OFFSET));
   }
 
   private take(data: B, offset: number, length: number): boolean {
-    if (!this.midMessage) {
+    if (!this.midMessage && this.outbox.isWaiting()) {
       this.outbox.feed(this.queue);
       // Events came first, so a busy bridge cannot keep them out.
       if (this.outbox.isWaiting()) return false;
