@@ -5,7 +5,7 @@ import { sleep } from "../../clock.js";
 import { RunError } from "../../errors.js";
 import type { Message } from "../../message.js";
 import type { Shaper } from "../../plan/plan.js";
-import { RandomStream } from "../../random.js";
+import type { RandomStream } from "../../random.js";
 import type { Board } from "../board.js";
 import { startSettings } from "../deploy.js";
 import { Feeder } from "../feeder.js";
@@ -20,7 +20,6 @@ const TOPICS = ["hil/a", "hil/b", "hil/ünïcode"];
 export const INPUT_TOPIC = "hil/input";
 
 export class Harness {
-  readonly random = new RandomStream();
   /** Called once a slot, when messages may be offered. */
   onRound: (() => void) | undefined;
   private readonly offered: Message[] = [];
@@ -31,6 +30,7 @@ export class Harness {
     readonly board: Board,
     readonly relay: HilRelay,
     readonly config: BoardConfig,
+    readonly random: RandomStream,
     private readonly signal?: AbortSignal,
   ) {
     this.feeder = new Feeder(board, this.store, { onRound: () => this.onRound?.() });

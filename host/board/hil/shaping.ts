@@ -24,7 +24,7 @@ export interface Sample {
 }
 
 /** A host that is late with an announcement moves an arrival to the next slot. */
-const LEAST_CLASS_AGREEMENT = 0.8;
+const LEAST_CLASS_AGREEMENT = 0.9;
 const MOST_MISSED = 0.05;
 
 const { slotMs, classBounds } = DRAW_SHAPER;

@@ -2,6 +2,7 @@
 import { FIRMWARE_VERSION } from "../../../src/core/status.js";
 import type { BoardConfig } from "../../../src/core/stored-settings.js";
 import { errorMessage, RunError } from "../../errors.js";
+import { RandomStream } from "../../random.js";
 import type { Board } from "../board.js";
 import { readBytecode } from "../bytecode.js";
 import { startSettings } from "../deploy.js";
@@ -37,6 +38,8 @@ export interface HilOptions {
   slots: number;
   /** Puts the relay where the board can reach it. */
   listen(relay: HilRelay): Promise<Listening>;
+  /** Gives the messages and their arrivals. */
+  random?: RandomStream;
   onCheck?: (check: Check) => void;
   /** Ends the suite early. The board still gets its settings back. */
   signal?: AbortSignal;
@@ -101,7 +104,7 @@ function configFor(model: BoardModel, key: Buffer, { host, port }: Listening): B
 }
 
 export async function runHil(board: Board, options: HilOptions): Promise<HilResult> {
-  const { model, signal } = options;
+  const { model, signal, random = new RandomStream() } = options;
   const checks: Check[] = [];
   const run: Run = async (name, check) => {
     const startedAt = board.clock.now();
@@ -118,7 +121,7 @@ export async function runHil(board: Board, options: HilOptions): Promise<HilResu
   const own = await readSettings(board);
   const relay = new HilRelay(board.clock);
   const listening = await options.listen(relay);
-  const harness = new Harness(board, relay, configFor(model, relay.key, listening), signal);
+  const harness = new Harness(board, relay, configFor(model, relay.key, listening), random, signal);
   await runChecks(
     harness,
     options.slots,

@@ -1,0 +1,59 @@
+import { cpSync, writeFileSync } from "node:fs";
+import { basename, join } from "node:path";
+import { expect, test, vi } from "vitest";
+import { hardwareModels, modelNamed } from "../../host/board/models.js";
+import { packagePath } from "../../host/package.js";
+import { compileFirmware } from "../../scripts/compile-firmware.js";
+import { MAX_SLOT_BYTES } from "../../src/core/protocol.js";
+import { hushgate, startProcess } from "../support/cli.js";
+import { runOverloaded } from "../support/overload.js";
+import { scratchFile } from "../support/scratch.js";
+import { S2_HEAP_BYTES } from "../support/vm-builds.js";
+
+test.each(hardwareModels())("`devs build` takes the definition of the $chip", async (model) => {
+  const bytecode = await compileFirmware((folder) => {
+    cpSync(packagePath("boards"), join(folder, "boards"), { recursive: true });
+    const board = basename(model.definitionPath, ".board.json");
+    const program = `import { pins } from "@dsboard/${board}";\nconsole.log(pins.P${model.pins[1]});\n`;
+    writeFileSync(join(folder, "src/main.ts"), program);
+  });
+  expect(bytecode.length).toBeGreaterThan(0);
+});
+
+test("hil passes on the simulator, with no config", async () => {
+  const hil = await hushgate("hil", "--board", "sim", "--json");
+  expect(hil.json().checks.filter(({ passed }) => !passed)).toEqual([]);
+  expect(hil.status).toBe(0);
+});
+
+test("the simulator's process ends with its parent", async () => {
+  const program = `
+    await (await import(${JSON.stringify(packagePath("host/board/open.ts"))})).openBoard("sim");
+    console.log("ready");`;
+  const parent = startProcess(process.execPath, [scratchFile("parent.mjs", program)]);
+  await vi.waitUntil(() => parent.stdout.includes("ready"), 30_000);
+  parent.child.kill("SIGKILL");
+  // The child shares the parent's stderr, which closes only once both have gone.
+  expect(await parent.exited).toBeNull();
+});
+
+test(
+  "a million slots under overload fit in an ESP32-S2's heap",
+  { timeout: 1_800_000 },
+  async () => {
+    const model = modelNamed("esp32s2");
+    const options = {
+      model,
+      heapBytes: S2_HEAP_BYTES,
+      largeSymbols: 1,
+      troubleEvery: 10_000,
+      fullPolling: 0.02,
+    };
+    const run = await runOverloaded(1_000_000, options);
+    expect(run.status.slots).toBeGreaterThanOrEqual(1_000_000);
+    expect(run.status.connections).toBeGreaterThanOrEqual(100);
+    expect(run.status.refusedEvents).toBeGreaterThan(0);
+    expect(run.largestSlots).toBeGreaterThan(10_000);
+    expect(run.fullestQueue).toBe(MAX_SLOT_BYTES);
+  },
+);

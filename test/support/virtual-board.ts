@@ -1,0 +1,129 @@
+/** A board on virtual time with a relay in reach, and no bridge unless a test adds one. */
+import { Board } from "../../host/board/board.js";
+import { deploy, type Deployment } from "../../host/board/deploy.js";
+import { readStatus } from "../../host/board/gateway-service.js";
+import type { FrameLink } from "../../host/board/jacdac.js";
+import type { Network } from "../../host/board/network.js";
+import { Simulator, type SimulatorOptions } from "../../host/board/simulator.js";
+import { memoryNetwork } from "../../host/board/virtual-network.js";
+import { tapNetwork, type WireEvent } from "../../host/board/wiretap.js";
+import { type Clock, VirtualClock } from "../../host/clock.js";
+import { certify } from "../../host/plan/certificate.js";
+import { type Plan, PLAN_FORMAT, type Shaper } from "../../host/plan/plan.js";
+import { RandomStream } from "../../host/random.js";
+import type { Delivery } from "../../host/relay/destination.js";
+import { Home } from "../../host/relay/home.js";
+import { FakeSensor } from "./jacdac-devices.js";
+import { constantShaper } from "./shapers.js";
+
+const KEY = Buffer.alloc(32, 7);
+const TICK_MS = 10;
+const CLOCK_READ_MS = 0.01;
+
+export const planOf = (shaper: Shaper): Plan => ({
+  format: PLAN_FORMAT,
+  mechanism: "dps",
+  ...shaper,
+  privacy: certify(shaper.weights),
+  predicted: { queueBytes: 0, efficiency: 0, bytesPerMonth: 0 },
+});
+
+/** As an ESP32 keeps time: a sleep ends on a tick of the main loop, and time passes while code runs. */
+function chipClock(clock: Clock): Clock {
+  let time = 0;
+  return {
+    now: () => (time = Math.max(time + CLOCK_READ_MS, clock.now())),
+    after(ms, action) {
+      const due = Math.max(time, clock.now()) + ms;
+      return clock.after(TICK_MS * Math.ceil(due / TICK_MS) - clock.now(), action);
+    },
+  };
+}
+
+interface Options extends Pick<SimulatorOptions, "flash" | "onFlashSaved" | "module"> {
+  likeChip?: boolean;
+  wrapLink?: (link: FrameLink, clock: VirtualClock) => FrameLink;
+  wrapNetwork?: (network: Network, clock: VirtualClock) => Network;
+  /** In place of keeping them, for long runs. */
+  onWire?: (event: WireEvent) => void;
+  onDelivery?: (delivery: Delivery) => void;
+}
+
+export class VirtualBoard {
+  readonly clock = new VirtualClock();
+  readonly wire: WireEvent[] = [];
+  readonly deliveries: Delivery[] = [];
+  readonly simulator: Simulator;
+  readonly board: Board;
+  /** While false, the relay knows no such home and hangs up. */
+  relayIsUp = true;
+  /** Hears all that the board sends on its bus. */
+  onFrame: (frame: Buffer) => void = () => undefined;
+  private readonly sensors: FakeSensor[] = [];
+
+  constructor(options: Options = {}) {
+    const { clock } = this;
+    const { onWire = (event) => this.wire.push(event) } = options;
+    const { onDelivery = (delivery) => this.deliveries.push(delivery) } = options;
+    const deliver = async (delivery: Delivery) => {
+      clock.hold(Promise.resolve());
+      onDelivery(delivery);
+    };
+    const home = new Home({ name: "test", key: KEY, clock, deliver });
+    const direct = memoryNetwork(clock, { findHome: () => (this.relayIsUp ? home : undefined) });
+    const ownClock = options.likeChip ? chipClock(clock) : clock;
+    const random = new RandomStream("board");
+    const simulator = new Simulator({
+      ...options,
+      clock: ownClock,
+      network: tapNetwork(options.wrapNetwork?.(direct, clock) ?? direct, ownClock, onWire),
+      randomBytes: (length) => random.bytes(length),
+      onPanic(description) {
+        throw new Error(description);
+      },
+    });
+    const bus: FrameLink = {
+      send: (frame) => simulator.send(frame),
+      close: () => simulator.close(),
+      listen: (toHost) =>
+        simulator.listen((frame) => {
+          for (const sensor of this.sensors) sensor.hear(frame);
+          this.onFrame(frame);
+          toHost(frame);
+        }),
+    };
+    this.simulator = simulator;
+    this.board = new Board(options.wrapLink?.(bus, clock) ?? bus, clock);
+  }
+
+  deployment(changes: Partial<Deployment> = {}): Deployment {
+    const relay = { host: "relay.invalid", port: 7700 };
+    return { plan: planOf(constantShaper(100)), key: KEY, relay, ...changes };
+  }
+
+  deploy(changes: Partial<Deployment> = {}, bytecode?: Buffer) {
+    return this.clock.settle(deploy(this.board, this.deployment(changes), bytecode));
+  }
+
+  status() {
+    return this.clock.settle(readStatus(this.board));
+  }
+
+  plugIn(serviceClass: number, reading: number) {
+    const toBoard = (frame: Buffer) => this.simulator.send(frame);
+    const sensor = new FakeSensor(this.clock, toBoard, serviceClass, reading);
+    this.sensors.push(sensor);
+    return sensor;
+  }
+
+  payloads(topic: string) {
+    return this.deliveries
+      .filter((each) => each.topic === topic)
+      .map(({ payload }) => String(payload));
+  }
+
+  /** When each record or handshake left. */
+  sendTimes() {
+    return this.wire.filter(({ kind }) => kind === "up").map(({ timeMs }) => timeMs);
+  }
+}
