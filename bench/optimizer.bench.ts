@@ -126,8 +126,16 @@ function benchCommands(folder: string): void {
   const project = ["-p", packagePath("tsconfig.build.json"), "--outDir", join(folder, "dist")];
   execFileSync(process.execPath, [...tsc, ...project]);
   const main = join(folder, "dist/host/cli/main.js");
-  const help = Math.min(...Array.from({ length: 10 }, () => measure(main, ["--help"]).seconds));
-  figure("hushgate --help", 1000 * help, "ms", { atMost: 150 });
+  const quickestMs = (args: string[]): number => {
+    const runs = Array.from({ length: 15 }, () => {
+      const start = performance.now();
+      execFileSync(process.execPath, args);
+      return performance.now() - start;
+    });
+    return Math.min(...runs);
+  };
+  figure("hushgate --help", quickestMs([main, "--help"]), "ms", { atMost: 150 });
+  figure("  Node alone, with an empty program", quickestMs(["--eval", ""]), "ms");
   for (const [trace, ...flags] of TRACES) {
     const used = measure(main, ["optimize", dataPath(`traces/${trace}`), ...flags]);
     figure(`hushgate optimize ${trace}`, used.seconds, "s", { atMost: 5 });

@@ -5,7 +5,7 @@ import { InputError } from "../errors.js";
 import { boardProblems } from "../plan/fit.js";
 import { optimize } from "../plan/optimize.js";
 import { largestSize, type Plan, type Prediction } from "../plan/plan.js";
-import { DEFAULT_MAX_DELAY_MS } from "../plan/presets.js";
+import { DEFAULT_MAX_DELAY_MS, DEFAULT_PRESET, PRESETS } from "../plan/presets.js";
 import { outgrowsBoard, type PlanRequest, termsOf } from "../plan/request.js";
 import type { Profile, Traffic } from "../trace/traffic.js";
 import { formatBytes, formatDuration, formatNumber } from "../units.js";
@@ -87,12 +87,27 @@ function figureLines(plan: Plan, rival: Rival): string[] {
   return rival.plan ? lines : [...lines, `No constant rate keeps up at this ${rival.alike}.`];
 }
 
-export function optimizeSummary(plan: Plan, rival: Rival): string[] {
+function presetLines({
+  preset,
+  eps,
+  epsSize,
+  epsTiming,
+  protectWindowMs,
+  mechanism,
+}: PlanRequest): string[] {
+  const overridden = [eps, epsSize, epsTiming, protectWindowMs].some((each) => each !== undefined);
+  if (overridden || /^p(st|ps)|-pad$/.test(mechanism ?? "")) return [];
+  const name = preset ?? DEFAULT_PRESET;
+  return [`Preset ${name}: ${PRESETS[name].meaning}.`];
+}
+
+export function optimizeSummary(plan: Plan, request: PlanRequest, rival: Rival): string[] {
   const states = plan.sizes.length > 1 ? `, ${plan.sizes.length} states` : "";
   return [
     `Plan: ${plan.mechanism}${states}, up to ${formatBytes(largestSize(plan))} in each ` +
       `${formatDuration(plan.slotMs)} slot${plan.ideal ? ", with ideal costs" : ""}.`,
     "",
+    ...presetLines(request),
     ...privacyLines(plan, plan.privacy),
     "",
     ...figureLines(plan, rival),

@@ -29,7 +29,7 @@ async function run(paths: string[], flags: OptimizeFlags): Promise<void> {
   }
   const { constantRival, optimizeSummary, planWarnings } = await import("./optimize-summary.js");
   if (flags.json) printJson(plan);
-  else printLines(optimizeSummary(plan, await constantRival(traffic, request, plan)));
+  else printLines(optimizeSummary(plan, request, await constantRival(traffic, request, plan)));
   planWarnings(plan, traffic.profile, request).forEach(warn);
   if (flags.json) return;
   note(

@@ -1,4 +1,3 @@
-import { randomBytes } from "node:crypto";
 import { type Command, Option } from "commander";
 import { count, examples } from "./arguments.js";
 import { printJson, printLines, warn, withProgress } from "./output.js";
@@ -13,7 +12,7 @@ interface SimulateFlags extends TraceFlags {
 }
 
 async function run(planPath: string, paths: string[], flags: SimulateFlags): Promise<void> {
-  const { target, slots, seed = randomBytes(4).toString("hex") } = flags;
+  const { target, slots, seed = crypto.randomUUID().slice(0, 8) } = flags;
   const { readPlan } = await import("../plan/plan-file.js");
   const { describeFalseClaim, verify } = await import("../plan/certificate.js");
   const { simulate } = await import("../plan/simulate.js");

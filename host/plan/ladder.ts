@@ -73,7 +73,7 @@ export class Ladder {
   readonly predictedDelay = (rung: number): number =>
     ifAffordable(() => this.at(rung).meanDelaySlots())[0] ?? Infinity;
 
-  private readonly fittedDelay = (rung: number): number =>
+  readonly fittedDelay = (rung: number): number =>
     ifAffordable(() => this.at(rung).fitted()?.meanDelaySlots ?? 0)[0] ?? Infinity;
 
   /** On a trace the limit must hold both on the held-out half and on the whole. */

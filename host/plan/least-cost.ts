@@ -12,7 +12,7 @@ import { scaledFrom } from "./scaled-memory.js";
 /** A shaper with memory must bring the cost down to this share, or the simpler one stays. */
 const MEMORY_SAVING = 0.95;
 /** Scaled down further than this, a shaper with memory is worth fitting afresh. */
-const MOST_SCALING = 0.7;
+const MOST_SCALING = 0.6;
 
 /** No budget is enough. */
 export class TooSlow extends InputError {
@@ -22,13 +22,20 @@ export class TooSlow extends InputError {
 }
 
 /** With `mustSave`, gives up as soon as memory shows no promise against `plain`. */
-function withMemory(search: DelaySearch, plain: Goal, mustSave: boolean): Candidate | undefined {
+function withMemory(
+  search: DelaySearch,
+  plain: Candidate,
+  mustSave: boolean,
+): Candidate | undefined {
   const ladderFrom = (anchor: Goal): Ladder =>
     new Ladder(search, "dps-memory", scaledFrom(anchor, search.evidence.progress));
-  let ladder = ladderFrom(plain);
-  const anchor = rungOf(plain.wireBytesPerSlot);
-  const near = ladder.lowest(ladder.predictedDelay, anchor) ?? anchor;
-  const share = ladder.at(near).goal.wireBytesPerSlot / plain.wireBytesPerSlot;
+  let ladder = ladderFrom(plain.goal);
+  const budget = plain.goal.wireBytesPerSlot;
+  // One fit tells whether to go on: that on the part of the trace which set the plain one's cost.
+  const fittedBinds = (plain.fitted()?.meanDelaySlots ?? 0) > plain.meanDelaySlots();
+  const delayAt = fittedBinds ? ladder.fittedDelay : ladder.predictedDelay;
+  const near = ladder.lowest(delayAt, rungOf(budget)) ?? rungOf(budget);
+  const share = ladder.at(near).goal.wireBytesPerSlot / budget;
   if (mustSave && share > MEMORY_SAVING) return undefined;
   if (share < MOST_SCALING) ladder = ladderFrom(ladder.at(near).goal);
   const rung = ladder.cheapest(near);
@@ -73,6 +80,6 @@ export function leastCost(
   const plain = best.ladder.at(best.rung);
   if (!mechanisms.includes("dps-memory")) return plain;
   const hasRivals = ladders.length > 0;
-  const memory = withMemory(search, plain.goal, hasRivals);
+  const memory = withMemory(search, plain, hasRivals);
   return memory && (!hasRivals || saves(memory, plain)) ? memory : plain;
 }

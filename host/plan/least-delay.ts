@@ -4,6 +4,9 @@ import { type Goal, OverBudget } from "./goal.js";
 import type { TableMechanism } from "./mechanism-names.js";
 import { beats } from "./memory/holdout.js";
 
+/** A quiet second half can flatter a shaper that does this much worse on the whole trace. */
+const MOST_WHOLE_LAG = 1.1;
+
 /** Those that have a stable shaper. If none has, throws for the one that comes nearest. */
 function affordable(candidates: Candidate[]): Candidate[] {
   let least = Infinity;
@@ -25,6 +28,11 @@ function backlog(candidate: Candidate): number {
   return candidate.score()?.meanDelaySlots ?? candidate.stationaryQueue();
 }
 
+function soundOnWhole(candidates: Candidate[]): Candidate[] {
+  const delays = candidates.map((candidate) => candidate.fitted()?.meanDelaySlots ?? 0);
+  return candidates.filter((_, i) => delays[i] <= MOST_WHOLE_LAG * Math.min(...delays));
+}
+
 /** Of equals, the earliest in `mechanisms`. */
 export function leastDelay(
   evidence: Evidence,
@@ -36,7 +44,7 @@ export function leastDelay(
   const memory = all.find(({ mechanism }) => mechanism === "dps-memory");
   const plain = affordable(all.filter((candidate) => candidate !== memory));
   const tested = plain.filter((candidate) => candidate.heldOut());
-  const best = (tested.length > 0 ? tested : plain).reduce((leader, rival) =>
+  const best = soundOnWhole(tested.length > 0 ? tested : plain).reduce((leader, rival) =>
     backlog(rival) < backlog(leader) ? rival : leader,
   );
   const toBeat = best.heldOut();
