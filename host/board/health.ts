@@ -1,10 +1,14 @@
 import { GatewayState } from "../../src/core/status.js";
+import { sleep } from "../clock.js";
 import { RunError } from "../errors.js";
 import type { Board } from "./board.js";
 import { readBytecode } from "./bytecode.js";
 import { type BoardStatus, readStatus } from "./gateway-service.js";
 import { holdsAnyProgram, holdsProgram, readModel } from "./runtime.js";
 import { readWifi, WIFI_SERVICE, type WifiState } from "./wifi.js";
+
+const FIRST_CONNECTION_MS = 2000;
+const POLL_MS = 100;
 
 const LINK_STATES = {
   [GatewayState.Unconfigured]: "unconfigured",
@@ -28,9 +32,20 @@ export function healthOf({ state, connections, ...counters }: BoardStatus): Heal
   return { link: LINK_STATES[state], reconnects: Math.max(0, connections - 1), ...counters };
 }
 
+/** Firmware that has only just started has not yet tried its relay. */
+async function settledStatus(board: Board): Promise<BoardStatus> {
+  const giveUpAt = board.clock.now() + FIRST_CONNECTION_MS;
+  for (;;) {
+    const status = await readStatus(board);
+    const isStarting = status.tableHash !== "" && status.slots + status.connections === 0;
+    if (!isStarting || board.clock.now() > giveUpAt) return status;
+    await sleep(board.clock, POLL_MS);
+  }
+}
+
 export async function readHealth(board: Board): Promise<Health> {
   const hasProgram = await holdsAnyProgram(board);
-  const status = hasProgram ? await readStatus(board).catch(() => undefined) : undefined;
+  const status = hasProgram ? await settledStatus(board).catch(() => undefined) : undefined;
   if (!status) throw new RunError("The board does not run Hushgate. Run `hushgate deploy`.");
   return {
     ...healthOf(status),

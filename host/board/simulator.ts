@@ -17,6 +17,8 @@ export interface SimulatorOptions {
   randomBytes?: (length: number) => Uint8Array;
   /** For tests and benchmarks: a VM with a smaller heap, say. */
   module?: VmModule;
+  /** For tests: false stands for a board that has not joined its WiFi network. */
+  hasNetwork?: () => boolean;
   onLog?: (line: string) => void;
   /** The program has crashed, and will restart in about five seconds. */
   onPanic?: (description: string) => void;
@@ -126,6 +128,7 @@ export class Simulator implements FrameLink {
         this.flash = copy;
         options.onFlashSaved?.(copy);
       },
+      hasNetwork: options.hasNetwork ?? (() => true),
       openSocket: (host, port) => this.openSocket(host, port),
       closeSocket: () => this.closeSocket(),
       writeSocket: (bytes) => {

@@ -11,6 +11,7 @@ export interface VmHost {
   loadFlash(): Uint8Array | undefined;
   /** `image` is a view of the VM's memory: copy what must be kept. */
   saveFlash(image: Buffer): void;
+  hasNetwork(): boolean;
   openSocket(host: string, port: number): void;
   writeSocket(bytes: Buffer): boolean;
   closeSocket(): void;
@@ -113,7 +114,7 @@ export class Vm {
       em_flash_load: (at) => this.heap.set(host.loadFlash()?.subarray(0, FLASH_BYTES) ?? [], at),
       // The length that the VM passes is one byte short.
       em_flash_save: (at) => host.saveFlash(view(at, FLASH_BYTES)),
-      _jd_tcpsock_is_available: () => 1,
+      _jd_tcpsock_is_available: () => Number(host.hasNetwork()),
       _jd_tcpsock_new: (name, port) => host.openSocket(text(name), port),
       _jd_tcpsock_write: (at, length) =>
         host.writeSocket(Buffer.from(view(at, length))) ? 0 : SOCKET_NOT_OPEN,

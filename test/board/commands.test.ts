@@ -17,6 +17,7 @@ test("deploy and status work on the simulator, whose flash only its owner can re
   const { status, stdout } = await hushgate("status", "--config", config);
   expect(status).toBe(0);
   expect(stdout).toMatch(/Firmware +version 1\n/);
+  expect(stdout).toMatch(/Link +online\n/);
   expect(stdout).toContain(
     `${deployed.tableHash} (not the config's plan: run \`hushgate deploy\`)`,
   );

@@ -119,10 +119,11 @@ test("a full outbox refuses new events and counts them, and they still count in 
   expect(virtual.deliveries.length).toBe(402 - after.refusedEvents);
 });
 
-test("a board on its own boots from flash, and backs off until its relay is there", async () => {
+test("a board on its own boots from flash, waits for WiFi, and backs off until its relay is there", async () => {
   let flash;
   await new VirtualBoard({ onFlashSaved: (image) => (flash = image) }).deploy({ inputs: [door] });
-  const alone = new VirtualBoard({ flash });
+  let joined = false;
+  const alone = new VirtualBoard({ flash, hasNetwork: () => joined });
   const colours = new Set<string>();
   alone.onFrame = (frame) => {
     const { isCommand, serviceIndex, serviceCommand, data } = jacdac.Packet.fromBinary(frame);
@@ -131,9 +132,13 @@ test("a board on its own boots from flash, and backs off until its relay is ther
     if (isLight) colours.add(jacdac.toHex(data));
   };
   alone.relayIsUp = false;
+  await alone.clock.advance(60_000);
+  expect(alone.wire).toEqual([]);
+  joined = true;
   await alone.clock.advance(120_000);
   const opens = alone.wire.filter(({ kind }) => kind === "open").map(({ timeMs }) => timeMs);
   const gaps = opens.slice(1).map((time, index) => Math.round((time - opens[index]) / 1000));
+  expect(opens[0]).toBeLessThanOrEqual(61_000);
   expect(gaps).toEqual([1, 2, 3, 5, 9, 17, 31, 31]);
   expect([...colours]).toEqual(["30100000"]);
 

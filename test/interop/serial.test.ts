@@ -86,7 +86,16 @@ test.each([
   const board = await openBoard(port);
   await installProgram(board, bytecode);
   await board.close();
-  const hil = await hushgate("hil", "--board", port, "--slots", "350", "--json");
+  const hil = await hushgate(
+    "hil",
+    "--board",
+    port,
+    "--listen",
+    "127.0.0.1:0",
+    "--slots",
+    "350",
+    "--json",
+  );
   expect(hil.status).toBe(1);
   expect(failures(hil.json()).map(({ name }) => name)).toContain(check);
 });

@@ -40,7 +40,10 @@ function chipClock(clock: Clock): Clock {
   };
 }
 
-interface Options extends Pick<SimulatorOptions, "flash" | "onFlashSaved" | "module"> {
+interface Options extends Pick<
+  SimulatorOptions,
+  "flash" | "onFlashSaved" | "module" | "hasNetwork"
+> {
   likeChip?: boolean;
   wrapLink?: (link: FrameLink, clock: VirtualClock) => FrameLink;
   wrapNetwork?: (network: Network, clock: VirtualClock) => Network;

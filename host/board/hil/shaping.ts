@@ -64,10 +64,10 @@ export function checkPadding({ slots }: Sample): Finding {
 
 export function checkClasses({ rounds, slots }: Sample): Finding {
   const agreements = slots.flatMap(({ timeMs, size }) => {
-    const round = rounds.findLast((round) => round.timeMs < timeMs);
-    return round && timeMs - round.timeMs < slotMs
-      ? [round.slotClass === readSize(size)?.slotClass]
-      : [];
+    // A slow link makes a round early, so it may begin just before the previous slot is seen.
+    const latest = timeMs - slotMs / 2;
+    const round = rounds.find((round) => round.timeMs <= latest && round.timeMs > latest - slotMs);
+    return round ? [round.slotClass === readSize(size)?.slotClass] : [];
   });
   const share = agreements.filter(Boolean).length / agreements.length;
   return {
