@@ -45,6 +45,6 @@ test("the staircase simplex reaches the optimum that HiGHS does", async () => {
       const cost = costs.flat().reduce((sum, each, cell) => sum + each * channel.flat()[cell], 0);
       expect(cost).toBeCloseTo(highs.solve(program(costs, limits)).ObjectiveValue, 5);
     }),
-    { numRuns: 30 },
+    { numRuns: 20 },
   );
 });

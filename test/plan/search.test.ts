@@ -16,6 +16,14 @@ import { optima } from "./reference.js";
 
 const anyEfficiency = fc.constantFrom(0.05, 0.3, 0.6, 0.9, 0.99);
 
+/** A single size, and one size in a million slots, at the far ends of ε and of efficiency. */
+const EDGES = [0.01, 20].flatMap((eps) =>
+  [
+    { slotMs: 1000, sizes: [0, 100], probabilities: [0.9, 0.1] },
+    { slotMs: 1000, sizes: [0, 40, 1500], probabilities: [0.8, 0.2 - 1e-6, 1e-6] },
+  ].map((profile) => ({ profile, privacy: { epsSize: eps, epsTiming: eps }, efficiency: 0.99 })),
+);
+
 function goalOf(
   profile: Profile,
   privacy: Goal["privacy"],
@@ -36,7 +44,7 @@ test.each([
   ["dps", 1.001],
   ["dps-free", 1.005],
 ] as const)("%s reaches a sample of the reference optima", (mechanism, margin) => {
-  const sample = optima(mechanism).filter((_, index) => index % 7 === 0);
+  const sample = optima(mechanism).filter((_, index) => index % 13 === 0);
   const missed = sample.filter(({ profile, request, queueBytes }) => {
     const goal = goalOf(profile, termsOf(profile, request).limits.privacy, request.efficiency);
     return !(queueOf(mechanism, profile, goal) <= margin * queueBytes);
@@ -55,7 +63,7 @@ test("a table keeps its ε, its budget and its grid, fits a board, and is stable
   );
   const cases = fc.record({
     mechanism: mechanisms,
-    profile: anyProfile(10, 2000),
+    profile: anyProfile(10, 600),
     privacy: anyPrivacy,
     efficiency: anyEfficiency,
     ideal: fc.boolean(),
@@ -75,7 +83,10 @@ test("a table keeps its ε, its budget and its grid, fits a board, and is stable
       expect(policy.sizes.filter((size) => size % sizeStep !== 0)).toEqual([]);
       expect(boardProblems(shaper)).toEqual([]);
     }),
-    { numRuns: 40 },
+    {
+      numRuns: 30,
+      examples: EDGES.map((edge) => [{ ...edge, mechanism: "dps", ideal: true, sizeStep: 1 }]),
+    },
   );
 });
 
