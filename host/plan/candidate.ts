@@ -7,7 +7,7 @@ import { type Delays, forecastDelays } from "./forecast.js";
 import type { Goal } from "./goal.js";
 import type { TableMechanism } from "./mechanism-names.js";
 import { fitShaper, ifAffordable } from "./mechanisms.js";
-import { replaysFor, type Score, scoreShaper, splitSeries } from "./memory/holdout.js";
+import { type Halves, replaysFor, type Score, scoreShaper, splitSeries } from "./memory/holdout.js";
 import type { Shaper } from "./plan.js";
 import { policyOf, stationaryQueue } from "./policy-table.js";
 
@@ -18,7 +18,7 @@ const REPLAYED_SLOTS = 500_000;
 export interface Evidence {
   traffic: Traffic;
   /** The halves of a trace that is long enough to have them. */
-  halves?: { seen: Traffic; unseen: SlotSeries };
+  halves?: Record<keyof Halves, Required<Traffic>>;
   /** Told how far the fit in hand has come. */
   progress?: Progress;
 }
@@ -28,8 +28,11 @@ export type Fit = (traffic: Traffic, goal: Goal) => Shaper;
 export function evidenceOf(traffic: Traffic, progress?: Progress): Evidence {
   const halves = traffic.series && splitSeries(traffic.series);
   if (!halves) return { traffic, progress };
-  const seen = { profile: profileOf(halves.seen), series: halves.seen };
-  return { traffic, halves: { seen, unseen: halves.unseen }, progress };
+  const [seen, unseen] = [halves.seen, halves.unseen].map((series) => ({
+    profile: profileOf(series),
+    series,
+  }));
+  return { traffic, halves: { seen, unseen }, progress };
 }
 
 function once<T>(make: () => T): () => T {
@@ -49,12 +52,10 @@ export class Candidate {
   readonly shaper = once((): Shaper => this.fit(this.evidence.traffic, this.goal));
 
   /** A shaper fitted on the first half of a trace, replayed on the second. */
-  readonly heldOut = once((): Score | undefined => {
-    const { halves } = this.evidence;
-    if (!halves) return undefined;
-    const [trial] = ifAffordable(() => this.fit(halves.seen, this.goal));
-    return trial && this.replayed(trial, halves.unseen);
-  });
+  readonly heldOut = once((): Score | undefined => this.trial("seen", "unseen"));
+
+  /** The same with the halves swapped. */
+  readonly heldOutBackward = once((): Score | undefined => this.trial("unseen", "seen"));
 
   /** The shaper replayed on the trace that it was fitted on. */
   readonly fitted = once((): Score | undefined => {
@@ -84,6 +85,13 @@ export class Candidate {
 
   meanDelaySlots(): number {
     return (this.score() ?? this.forecast()).meanDelaySlots;
+  }
+
+  private trial(fittedOn: keyof Halves, replayedOn: keyof Halves): Score | undefined {
+    const { halves } = this.evidence;
+    if (!halves) return undefined;
+    const [shaper] = ifAffordable(() => this.fit(halves[fittedOn], this.goal));
+    return shaper && this.replayed(shaper, halves[replayedOn].series);
   }
 
   private replayed(shaper: Shaper, series: SlotSeries): Score {

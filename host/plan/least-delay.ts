@@ -6,6 +6,7 @@ import { beats } from "./memory/holdout.js";
 
 /** A quiet second half can flatter a shaper that does this much worse on the whole trace. */
 const MOST_WHOLE_LAG = 1.1;
+const SHORT_TRACE_SLOTS = 20_000;
 
 /** Those that have a stable shaper. If none has, throws for the one that comes nearest. */
 function affordable(candidates: Candidate[]): Candidate[] {
@@ -33,6 +34,17 @@ function soundOnWhole(candidates: Candidate[]): Candidate[] {
   return candidates.filter((_, i) => delays[i] <= MOST_WHOLE_LAG * Math.min(...delays));
 }
 
+/** Half of a short trace may hold no burst to learn from, so there both halves get a turn. */
+function memoryWins(memory: Candidate, rival: Candidate): boolean {
+  if (!rival.heldOut()?.meanDelaySlots) return false;
+  if (beats([memory.heldOut(), rival.heldOut()])) return true;
+  if ((memory.evidence.traffic.series?.slotCount ?? 0) > SHORT_TRACE_SLOTS) return false;
+  return beats(
+    [memory.heldOut(), rival.heldOut()],
+    [memory.heldOutBackward(), rival.heldOutBackward()],
+  );
+}
+
 /** Of equals, the earliest in `mechanisms`. */
 export function leastDelay(
   evidence: Evidence,
@@ -47,7 +59,5 @@ export function leastDelay(
   const best = soundOnWhole(tested.length > 0 ? tested : plain).reduce((leader, rival) =>
     backlog(rival) < backlog(leader) ? rival : leader,
   );
-  const toBeat = best.heldOut();
-  const score = toBeat && toBeat.meanDelaySlots > 0 ? memory?.heldOut() : undefined;
-  return memory && score && toBeat && beats(score, toBeat) ? memory : best;
+  return memory && memoryWins(memory, best) ? memory : best;
 }

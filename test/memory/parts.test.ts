@@ -169,9 +169,12 @@ describe("holding out", () => {
     const score = (meanDelaySlots: number, wireBytesPerSlot: number) =>
       ({ meanDelaySlots, wireBytesPerSlot }) as Score;
     const rival = score(10, 100);
-    expect(beats(score(8, 100), rival)).toBe(true);
-    expect(beats(score(9.9, 100), rival)).toBe(false);
-    expect(beats(score(8, 120), rival)).toBe(false);
-    expect(beats(score(11, 50), rival)).toBe(false);
+    expect(beats([score(8, 100), rival])).toBe(true);
+    expect(beats([score(9.9, 100), rival])).toBe(false);
+    expect(beats([score(8, 120), rival])).toBe(false);
+    expect(beats([score(11, 50), rival])).toBe(false);
+    expect(beats([score(15, 100), rival], [score(2, 100), rival])).toBe(true);
+    expect(beats([score(50, 100), rival], [score(4, 100), rival])).toBe(false);
+    expect(beats([score(1, 100), rival], [undefined, rival])).toBe(false);
   });
 });

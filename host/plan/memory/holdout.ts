@@ -89,12 +89,21 @@ export function scoreShaper(
   return scoreOf(Array.from({ length: replays }, () => replay(shaper, series, { ideal, random })));
 }
 
+/** Two shapers' scores on the same unseen traffic. One that could not be fitted has none. */
+type Contest = [memory: Score | undefined, rival: Score | undefined];
+
 /**
- * Whether a shaper with memory did clearly better than its rival on the same unseen traffic.
- * Spending more than the rival counts against it, as if delay fell with the square of the bytes
+ * Spending more than the rival counts against memory, as if delay fell with the square of the bytes
  * sent. Spending less earns nothing.
  */
-export function beats(memory: Score, rival: Score): boolean {
+function logGain([memory, rival]: Contest): number {
+  if (!memory || !rival) return -Infinity;
   const overspend = Math.max(1, memory.wireBytesPerSlot / rival.wireBytesPerSlot);
-  return memory.meanDelaySlots * overspend ** 2 * LEAST_GAIN < rival.meanDelaySlots;
+  return Math.log(rival.meanDelaySlots / (memory.meanDelaySlots * overspend ** 2));
+}
+
+/** Whether a shaper with memory did clearly better than its rival, by the geometric mean. */
+export function beats(...contests: Contest[]): boolean {
+  const total = contests.reduce((sum, contest) => sum + logGain(contest), 0);
+  return total / contests.length > Math.log(LEAST_GAIN);
 }
