@@ -2,6 +2,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { connectAsync } from "mqtt";
 import { expect, onTestFinished, test } from "vitest";
 import { packagePath } from "../../host/package.js";
 import { formatPlan } from "../../host/plan/plan-file.js";
@@ -12,7 +13,7 @@ import { toolPath } from "../support/interop.js";
 import { freePort, startMosquitto } from "../support/mosquitto.js";
 import { keyOf, ORIGIN, relayYaml, spawnRelay, until } from "../support/relay.js";
 import { scratchFile, scratchFolder } from "../support/scratch.js";
-import { startClient, subscribe } from "./bridge-home.js";
+import { subscribe } from "./bridge-home.js";
 
 const upTo = (count: number) => Array.from({ length: count }, (_, index) => index);
 
@@ -124,7 +125,8 @@ test("the real gateway, set up by init, moves over on SIGTERM without a repeat",
   const gateway = startHushgate(["gateway", "--config", join(dir, "gateway.yaml")]);
   await until(() => gateway.stderr.includes('"ready"'));
 
-  const publisher = await startClient(source.url);
+  const publisher = await connectAsync(source.url);
+  onTestFinished(() => void publisher.end(true));
   let sent = 0;
   const publishing = setInterval(
     () => publisher.publish("home/t", String(sent++), { qos: 1 }),
