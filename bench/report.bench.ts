@@ -27,7 +27,7 @@ function measure(name: string, args: string[], target?: { atMost: number }): voi
 
 try {
   measure("--paper", ["--paper"], { atMost: 120 });
-  measure("camera profile", [packagePath("docs/images/camera.json")]);
+  measure("camera profile", [packagePath("examples/profile.json")]);
   measure("lock trace, 7 days", [dataPath("traces/lock.csv")]);
 } finally {
   rmSync(folder, { recursive: true });
