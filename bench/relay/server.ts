@@ -2,7 +2,7 @@
 import { createServer, type Server } from "node:net";
 import { realClock } from "../../host/clock.js";
 import { bind } from "../../host/relay/bind.js";
-import { RelayLog } from "../../host/relay/log.js";
+import { ServiceLog } from "../../host/log.js";
 import { Relay } from "../../host/relay/relay.js";
 import { readRelayConfig } from "../../host/config/relay-config.js";
 
@@ -38,7 +38,7 @@ async function answer(request: Request): Promise<number | Usage | Memory> {
       return serve(createServer({ noDelay: true }, (socket) => broker.handle(socket)));
     }
     case "relay": {
-      const log = new RelayLog(realClock, { write: () => undefined });
+      const log = new ServiceLog(realClock, { write: () => undefined });
       return (await Relay.start(await readRelayConfig(request.config), realClock, log)).port;
     }
     case "usage": {

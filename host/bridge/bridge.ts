@@ -8,7 +8,7 @@ import type { OpenBoard } from "../board/open.js";
 import { realClock } from "../clock.js";
 import { deploymentOf } from "../config/board-config.js";
 import type { GatewayConfig, SourceConfig } from "../config/gateway-config.js";
-import { formatCount } from "../trace/wording.js";
+import { formatCount } from "../wording.js";
 import { BoardKeeper } from "./board-keeper.js";
 import { serveControl } from "./control.js";
 import { DelayMeter } from "./delay-meter.js";

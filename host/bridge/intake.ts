@@ -6,7 +6,7 @@
 import { MAX_MESSAGE_BYTES, MAX_TOPIC_BYTES } from "../../src/core/protocol.js";
 import { type Clock, sleep } from "../clock.js";
 import { errorMessage } from "../errors.js";
-import { quote } from "../trace/wording.js";
+import { quote } from "../wording.js";
 import { formatNumber } from "../units.js";
 import type { Journal } from "./journal.js";
 import type { Entry } from "./journal-format.js";

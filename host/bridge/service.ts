@@ -2,7 +2,7 @@
 import { openBoard } from "../board/open.js";
 import { realClock } from "../clock.js";
 import { errorMessage } from "../errors.js";
-import { RelayLog } from "../relay/log.js";
+import { ServiceLog } from "../log.js";
 import { Bridge } from "./bridge.js";
 import { readSetup } from "./setup.js";
 
@@ -13,7 +13,7 @@ export async function serveGateway(configPath: string, board?: string): Promise<
   const setup = await readSetup(configPath);
   const target = board ?? setup.config.board.port;
   const { stateDir } = setup.config;
-  const log = new RelayLog(realClock).logger;
+  const log = new ServiceLog(realClock).logger;
   const onPanic = (panic: string): void => log.error({ panic }, "The firmware crashed.");
   const started = Bridge.start({
     ...{ setup, target, log },

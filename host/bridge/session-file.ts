@@ -4,7 +4,7 @@ import { readFile, rename, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
 import { errorCode, fileError, InputError } from "../errors.js";
-import { checkFormat, parseJson } from "../trace/text.js";
+import { checkFormat, parseJson } from "../text.js";
 
 const FORMAT = "hushgate-session/1";
 

@@ -1,5 +1,5 @@
 import type { BoardStatus } from "../board/gateway-service.js";
-import { formatCount } from "../trace/wording.js";
+import { formatCount } from "../wording.js";
 import { formatBytes, formatDuration, formatNumber } from "../units.js";
 
 /** A running gateway. The counts are of messages, since it started. */

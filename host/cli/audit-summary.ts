@@ -5,7 +5,7 @@ import type { Auc } from "../evaluate/audit/eavesdropper/auc.js";
 import { bestAuc, type Eavesdropping } from "../evaluate/audit/eavesdropper/eavesdrop.js";
 import type { EpsilonBound } from "../evaluate/audit/link/audit-link.js";
 import type { Plan } from "../plan/plan.js";
-import { formatCount } from "../trace/wording.js";
+import { formatCount } from "../wording.js";
 import { formatBytes, formatDuration, formatNumber } from "../units.js";
 import { alignColumns } from "./output.js";
 import { formatEps } from "./verify-summary.js";

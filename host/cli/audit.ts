@@ -48,7 +48,7 @@ async function loadLabelled(flags: Flags, slot: number): Promise<LabelledTrace |
 async function run(path: string, flags: Flags, command: Command): Promise<void> {
   checkFlags(flags, command);
   const { readPlan } = await import("../plan/plan-file.js");
-  const { checkOutputPath } = await import("../trace/output-path.js");
+  const { checkOutputPath } = await import("../output-path.js");
   const { audit } = await import("../evaluate/audit/audit.js");
   const { auditSummary, describeFailure } = await import("./audit-summary.js");
   const { link, slots, seed, pcap } = flags;

@@ -16,7 +16,7 @@ interface OptimizeFlags extends RequestOptions, TraceFlags {
 
 async function run(paths: string[], flags: OptimizeFlags): Promise<void> {
   const { checkRequest } = await import("../plan/request.js");
-  const { checkOutputPath } = await import("../trace/output-path.js");
+  const { checkOutputPath } = await import("../output-path.js");
   const request = requestOf(flags);
   checkRequest(request);
   if (flags.output !== undefined) await checkOutputPath(flags.output, paths);

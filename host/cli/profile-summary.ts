@@ -1,6 +1,6 @@
 import type { TraceFacts, TrafficReading } from "../trace/read.js";
 import type { Profile } from "../trace/traffic.js";
-import { formatCount } from "../trace/wording.js";
+import { formatCount } from "../wording.js";
 import { formatBytes, formatDuration, formatNumber, MS_PER_MONTH } from "../units.js";
 import { alignColumns } from "./output.js";
 

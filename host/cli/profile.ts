@@ -10,7 +10,7 @@ interface ProfileFlags extends TraceFlags {
 
 async function run(paths: string[], flags: ProfileFlags): Promise<void> {
   const { PROFILE_FORMAT, writeProfile } = await import("../trace/profile-file.js");
-  const { checkOutputPath } = await import("../trace/output-path.js");
+  const { checkOutputPath } = await import("../output-path.js");
   if (flags.output !== undefined) await checkOutputPath(flags.output, paths);
   const traffic = await loadTraffic(paths, { ...flags, maxGapSeconds: Infinity });
   if (flags.output !== undefined) await writeProfile(flags.output, traffic.profile);

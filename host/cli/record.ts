@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { RunError } from "../errors.js";
 import type { Recording } from "../trace/record.js";
-import { formatCount } from "../trace/wording.js";
+import { formatCount } from "../wording.js";
 import { formatBytes, formatDuration } from "../units.js";
 import { collect, count, duration, examples } from "./arguments.js";
 import { note, printJson, printLines, warn } from "./output.js";

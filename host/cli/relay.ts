@@ -12,7 +12,7 @@ interface RelayFlags {
 async function check({ config, json }: RelayFlags): Promise<void> {
   const { readRelayConfig, relayWarnings } = await import("../config/relay-config.js");
   const { formatAddress } = await import("../config/address.js");
-  const { formatCount } = await import("../trace/wording.js");
+  const { formatCount } = await import("../wording.js");
   const settings = await readRelayConfig(config);
   const listen = formatAddress(settings.listen);
   const homes = settings.homes.map(({ name, topicPrefix }) => ({ name, topicPrefix }));

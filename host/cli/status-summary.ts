@@ -1,6 +1,6 @@
 import type { Health } from "../board/health.js";
 import type { BoardInput } from "../board/inputs.js";
-import { formatCount } from "../trace/wording.js";
+import { formatCount } from "../wording.js";
 import { formatBytes, formatDuration, formatNumber } from "../units.js";
 
 const LINK_WORDS: Record<Health["link"], string> = {

@@ -10,7 +10,7 @@ import { assertCertified } from "../plan/certificate.js";
 import { readPlan } from "../plan/plan-file.js";
 import { parseTopicPrefix } from "../relay/topic.js";
 import { filtersOverlap, isTopicFilter } from "../topic-filter.js";
-import { readTextFile } from "../trace/text.js";
+import { readTextFile } from "../text.js";
 import { type Address, formatAddress, isLoopback } from "./address.js";
 import { checkDestinationUrl, DESTINATION_FORMS } from "./destination-config.js";
 import { gatewayConfigText, parseGatewayConfig } from "./gateway-config.js";

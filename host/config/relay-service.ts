@@ -1,7 +1,7 @@
 /** A relay as a process: it follows its config file, and stops on a signal. */
 import { unwatchFile, watchFile } from "node:fs";
 import { realClock } from "../clock.js";
-import { RelayLog } from "../relay/log.js";
+import { ServiceLog } from "../log.js";
 import { Relay } from "../relay/relay.js";
 import type { RelaySettings } from "../relay/settings.js";
 import { readRelayConfig, relayWarnings } from "./relay-config.js";
@@ -14,7 +14,7 @@ const STOP_SIGNALS = ["SIGTERM", "SIGINT"] as const;
 
 /** Runs until it is told to stop. A second signal cuts the shutdown short. */
 export async function serveRelay(path: string): Promise<void> {
-  const log = new RelayLog(realClock);
+  const log = new ServiceLog(realClock);
   async function read(): Promise<RelaySettings> {
     const settings = await readRelayConfig(path);
     for (const warning of relayWarnings(settings)) log.logger.warn(warning);

@@ -3,7 +3,7 @@ import { rename, rm, stat, writeFile } from "node:fs/promises";
 import { z } from "zod";
 import { WEIGHT_TOTAL } from "../../src/core/protocol.js";
 import { fileError, InputError } from "../errors.js";
-import { checkFormat, parseJson, readTextFile } from "../trace/text.js";
+import { checkFormat, parseJson, readTextFile } from "../text.js";
 import { type Plan, PLAN_FORMAT, PREDICTION_BASES } from "./plan.js";
 
 const LARGEST_SIZE = 2 ** 31 - 1;

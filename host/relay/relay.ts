@@ -4,7 +4,7 @@ import { type Clock, realClock } from "../clock.js";
 import { errorMessage } from "../errors.js";
 import type { Home } from "./home.js";
 import { Listener } from "./listener.js";
-import type { RelayLog } from "./log.js";
+import type { ServiceLog } from "../log.js";
 import { type Monitor, type Pages, startMonitor, textPage } from "./monitor.js";
 import type { CloseReason } from "./protocol-error.js";
 import { readDelay } from "./read-delay.js";
@@ -28,7 +28,7 @@ export class Relay {
   private constructor(
     private readonly atStart: RelaySettings,
     readonly clock: Clock,
-    private readonly log: RelayLog,
+    private readonly log: ServiceLog,
   ) {
     this.settings = atStart;
     this.routes = new Routes({ clock, log, logTopics: () => this.settings.logTopics });
@@ -46,7 +46,7 @@ export class Relay {
     });
   }
 
-  static async start(settings: RelaySettings, clock: Clock, log: RelayLog): Promise<Relay> {
+  static async start(settings: RelaySettings, clock: Clock, log: ServiceLog): Promise<Relay> {
     const relay = new Relay(settings, clock, log);
     log.logger.level = settings.logLevel;
     relay.routes.apply(settings.homes);

@@ -2,12 +2,12 @@ import type { Clock } from "../clock.js";
 import { errorMessage } from "../errors.js";
 import { type Delivery, type Destination, Refusal, type RefusalReason } from "./destination.js";
 import { Home } from "./home.js";
-import type { RelayLog } from "./log.js";
+import type { ServiceLog } from "../log.js";
 import type { HomeSettings } from "./settings.js";
 
 export interface RouteContext {
   clock: Clock;
-  log: RelayLog;
+  log: ServiceLog;
   logTopics: () => boolean;
 }
 

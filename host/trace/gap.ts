@@ -1,7 +1,7 @@
 import { InputError } from "../errors.js";
 import { formatDuration } from "../units.js";
 import type { TraceOptions } from "./options.js";
-import { formatTime } from "./wording.js";
+import { formatTime } from "../wording.js";
 
 const HOUR_SECONDS = 3600;
 const WEEK_SECONDS = 7 * 24 * HOUR_SECONDS;

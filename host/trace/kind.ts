@@ -3,7 +3,7 @@ import { InputError } from "../errors.js";
 import { isPcap } from "./capture/pcap.js";
 import { isPcapng } from "./capture/pcapng.js";
 import type { Source } from "./source.js";
-import { decoderFor } from "./text.js";
+import { decoderFor } from "../text.js";
 
 const HEAD_BYTES = 4096;
 

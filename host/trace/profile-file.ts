@@ -1,7 +1,7 @@
 /** Profiles as JSON, written by `hushgate profile` or by hand. */
 import { writeFile } from "node:fs/promises";
 import { fileError, InputError } from "../errors.js";
-import { checkFormat, parseJson, readTextFile } from "./text.js";
+import { checkFormat, parseJson, readTextFile } from "../text.js";
 import type { Profile } from "./traffic.js";
 
 export const PROFILE_FORMAT = "hushgate-profile/1";

@@ -17,7 +17,7 @@ import { type Sender, SenderTally } from "./senders.js";
 import { SlotCollector } from "./slot-collector.js";
 import { profileOf } from "./slots.js";
 import { type Source, STANDARD_INPUT, withSource } from "./source.js";
-import { parseJson, readText } from "./text.js";
+import { parseJson, readText } from "../text.js";
 import type { Packets, Profile, Traffic } from "./traffic.js";
 
 export type { TraceOptions };

@@ -6,7 +6,7 @@ import { InputError, RunError } from "../errors.js";
 import { disjointCover, filtersOverlap, isTopicFilter } from "../topic-filter.js";
 import { formatDuration } from "../units.js";
 import type { Warn } from "./options.js";
-import { checkOutputPath } from "./output-path.js";
+import { checkOutputPath } from "../output-path.js";
 import { TraceWriter } from "./trace-writer.js";
 
 const CONNECT_TIMEOUT_MS = 10_000;

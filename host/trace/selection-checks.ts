@@ -3,7 +3,7 @@ import { InputError } from "../errors.js";
 import type { TraceOptions } from "./options.js";
 import type { Selection } from "./selection.js";
 import type { SenderTally } from "./senders.js";
-import { formatCount } from "./wording.js";
+import { formatCount } from "../wording.js";
 
 const WHY_HIDDEN =
   "Raw IP and loopback captures have no MAC addresses, Linux cooked ones only the sender's, " +

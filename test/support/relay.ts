@@ -8,7 +8,7 @@ import { stringify } from "yaml";
 import { type Clock, realClock } from "../../host/clock.js";
 import { RELAY_CONFIG, RELAY_FORMAT } from "../../host/config/relay-config.js";
 import { parseYaml } from "../../host/config/yaml-file.js";
-import { RelayLog } from "../../host/relay/log.js";
+import { ServiceLog } from "../../host/log.js";
 import { Relay } from "../../host/relay/relay.js";
 import { startHushgate } from "./cli.js";
 import { GatewayClient, messageFrames, originFrame } from "./gateway-client.js";
@@ -55,7 +55,7 @@ export async function connectHome(port: number, home: string, sequence = 0) {
 /** A relay in this process, with its log kept. */
 export async function startRelay(config: Record<string, unknown>, clock: Clock = realClock) {
   const lines: Record<string, unknown>[] = [];
-  const log = new RelayLog(clock, { write: (line) => lines.push(JSON.parse(line)) });
+  const log = new ServiceLog(clock, { write: (line) => lines.push(JSON.parse(line)) });
   const settings = (changes = {}) =>
     parseYaml(relayYaml({ ...config, ...changes }), "relay.yaml", RELAY_CONFIG);
   const relay = await Relay.start(settings(), clock, log);

@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { writeProfile } from "../../host/trace/profile-file.js";
 import { readTraffic, type TraceOptions } from "../../host/trace/read.js";
-import { checkFormat, readTextFile } from "../../host/trace/text.js";
+import { checkFormat, readTextFile } from "../../host/text.js";
 import { scratchFile, scratchFolder } from "../support/scratch.js";
 import { refusalOf } from "./reading.js";
 

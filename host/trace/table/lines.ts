@@ -3,7 +3,7 @@ import { parse } from "csv-parse/sync";
 import { InputError } from "../../errors.js";
 import { formatNumber } from "../../units.js";
 import type { Source } from "../source.js";
-import { decoderFor } from "../text.js";
+import { decoderFor } from "../../text.js";
 
 const MAX_LINE_CHARACTERS = 65_536;
 const BATCH_BYTES = 65_536;

@@ -5,7 +5,7 @@ import { parseDevice } from "../devices.js";
 import { type FrameSink, HIDDEN, MAC_BYTES } from "../frame.js";
 import type { TraceOptions } from "../options.js";
 import type { Source } from "../source.js";
-import { formatCount, quote } from "../wording.js";
+import { formatCount, quote } from "../../wording.js";
 import { AddressColumns } from "./address-columns.js";
 import type { NumberReader } from "./numbers.js";
 import { openTable } from "./table.js";

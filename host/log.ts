@@ -1,6 +1,6 @@
-/** The relay's log: one JSON object a line. Whatever a peer can cause goes through `limited`. */
+/** A relay's or gateway's log, in JSON lines. Whatever a peer can cause goes through `limited`. */
 import { destination, type DestinationStream, type Level, type Logger, pino } from "pino";
-import type { Cancel, Clock } from "../clock.js";
+import type { Cancel, Clock } from "./clock.js";
 
 const PERIOD_MS = 10_000;
 const LINES_PER_PERIOD = 10;
@@ -19,7 +19,7 @@ function standardError(): DestinationStream {
   return stream.on("error", () => undefined);
 }
 
-export class RelayLog {
+export class ServiceLog {
   readonly logger: Logger;
   private readonly tallies = new Map<string, Tally>();
   private cancelPeriod: Cancel | undefined;

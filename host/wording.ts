@@ -1,4 +1,5 @@
-import { formatNumber } from "../units.js";
+/** Counts, times and quotations in messages for people. */
+import { formatNumber } from "./units.js";
 
 /** Times from 1973 on are taken for Unix time, and shown as dates. */
 const FIRST_UNIX_SECONDS = 1e8;

@@ -1,7 +1,7 @@
 /** The one way to read text and JSON that a person typed or a Windows program saved. */
 import { isUtf8 } from "node:buffer";
 import { createReadStream } from "node:fs";
-import { errorMessage, fileError, InputError } from "../errors.js";
+import { errorMessage, fileError, InputError } from "./errors.js";
 
 /** For files that are read whole. Traces are streamed, and may be of any size. */
 const MAX_TEXT_BYTES = 32 * 2 ** 20;

@@ -1,6 +1,6 @@
 import { access, constants, stat } from "node:fs/promises";
 import { dirname } from "node:path";
-import { fileError, InputError } from "../errors.js";
+import { fileError, InputError } from "./errors.js";
 
 /**
  * Refuses, before any work is done, an output that cannot be written, or that is one of the inputs
