@@ -4,7 +4,7 @@
  */
 import { randomBytes } from "node:crypto";
 import { Socket } from "node:net";
-import type { MqttClient } from "mqtt";
+import { type MqttClient, ReasonCodes } from "mqtt";
 import { connectBroker } from "../broker.js";
 import type { Clock } from "../clock.js";
 import { errorCode } from "../errors.js";
@@ -27,6 +27,9 @@ const REFUSALS: Record<string, RefusalReason> = {
 
 /** A reset, or a malformed packet: mosquitto answers a message over its size limit with one. */
 const HANG_UPS = ["ECONNRESET", "EPIPE", "129"];
+
+/** The DISCONNECT codes that no message can be blamed for, such as a quota: MQTT 5 §3.14.2.1. */
+const BROKER_STATES = [137, 139, 141, 142, 147, 150, 151, 152, 156, 157, 159, 160] as const;
 
 /** The connection ended with the message out. Hanging up is the only refusal that MQTT 3.1.1 has. */
 export class ConnectionLost extends Error {
@@ -74,6 +77,10 @@ export class BrokerConnection {
     }));
     if (client.stream instanceof Socket) client.stream.setNoDelay();
     client.on("error", (error) => (this.cause ??= error));
+    client.on("disconnect", ({ reasonCode }) => {
+      const state = BROKER_STATES.find((code) => code === reasonCode);
+      if (state) this.cause ??= new Error(`it disconnected: ${ReasonCodes[state]}.`);
+    });
     this.closed = new Promise((resolve) => client.once("close", () => resolve(this.onClose())));
     this.opened = new Promise((resolve, reject) => {
       void this.closed.then(reject);

@@ -7,6 +7,7 @@ import { type Clock, realClock, VirtualClock } from "../../host/clock.js";
 import { ACKNOWLEDGE_LIMIT_MS } from "../../host/relay/destination.js";
 import { Turns } from "../../host/relay/turns.js";
 import { gate, startRelay, until } from "../support/relay.js";
+import { packet, startScriptedBroker } from "../support/scripted-broker.js";
 
 /** Backoff passes ten times as fast, and the limits on a silent broker keep their length. */
 const brisk: Clock = {
@@ -145,6 +146,25 @@ test("a broker that keeps crashing is not taken to refuse the message", async ()
   expect(logged("message dropped")).toEqual([]);
   expect(broker.topics()).toEqual(["fatal"]);
   await until(() => broker.aedes.connectedClients === 1);
+});
+
+test.each([
+  ["a quota", 0x97, []],
+  ["its rate limit", 0x96, []],
+  ["the packet's size", 0x95, ["hangs-up"]],
+])("an MQTT 5 broker that disconnects over %s", async (_, reasonCode, dropped) => {
+  let attempts = 0;
+  const destination = await startScriptedBroker({
+    onPublish(socket, acknowledgement) {
+      if (++attempts > 5) socket.write(acknowledgement);
+      else socket.end(packet(0xe0, reasonCode, 0));
+    },
+  });
+  const { connect, logged } = await startRelay({ destination }, brisk);
+  const alice = await connect("alice");
+  await alice.publish("a");
+  await alice.confirmed(1);
+  expect(logged("message dropped").map(({ reason }) => reason)).toEqual(dropped);
 });
 
 test("a message that the broker ignores is kept, apart from the other homes", async () => {
