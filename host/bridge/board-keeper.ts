@@ -1,5 +1,6 @@
 /** Keeps a board deployed and fed, through unplugged cables, dead simulators and reboots. */
 import { setTimeout as pause } from "node:timers/promises";
+import { offeredBytes } from "../../src/core/protocol.js";
 import { deploy, type Deployment, type DeployResult } from "../board/deploy.js";
 import { Feeder } from "../board/feeder.js";
 import type { BoardStatus } from "../board/gateway-service.js";
@@ -45,7 +46,7 @@ export class BoardKeeper {
 
   announce(payloadLength: number): void {
     if (this.feeder) this.feeder.announce(payloadLength);
-    else this.unannounced += payloadLength;
+    else this.unannounced += offeredBytes(payloadLength);
   }
 
   /** The feeder runs on meanwhile, and the journal is not touched. */
