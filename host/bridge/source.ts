@@ -6,13 +6,14 @@
  * and nothing replays: it alone counts arrivals, each once and on time (privacy invariant 1). As it
  * never stalls, it also bears the last will and the state topics.
  */
-import type { IPublishPacket, MqttClient } from "mqtt";
+import type { IConnackPacket, IPublishPacket, MqttClient } from "mqtt";
 import { redactUrl } from "../broker.js";
 import { realClock } from "../clock.js";
 import type { SourceConfig } from "../config/gateway-config.js";
 import { errorMessage } from "../errors.js";
 import type { Message } from "../message.js";
 import { disjointCover } from "../topic-filter.js";
+import { formatDuration } from "../units.js";
 import { BrokerConnection, type MqttVersion, subscribe } from "./broker-connection.js";
 import { availability } from "./home-assistant.js";
 import { Intake } from "./intake.js";
@@ -79,8 +80,7 @@ export class Source {
           receiveMaximum: RECEIVE_MAXIMUM,
         },
       },
-      onConnect: (client, { sessionPresent }, version) =>
-        this.resume(client, sessionPresent, version),
+      onConnect: (client, connack, version) => this.resume(client, connack, version),
       onReady: () => this.checkReady(),
       onMessage: (packet, acknowledge) => this.carry(packet, acknowledge),
       onDown: (problem) => (this.renewing ? (this.renewing = false) : this.reportDown(problem)),
@@ -145,7 +145,7 @@ export class Source {
 
   private async resume(
     client: MqttClient,
-    hasSession: boolean,
+    { sessionPresent: hasSession, properties }: IConnackPacket,
     version: MqttVersion,
   ): Promise<void> {
     const { filters } = this;
@@ -163,6 +163,12 @@ export class Source {
 
     if (grants.some(({ qos }) => qos === 0)) {
       notices.raise("qos", "warn", "The broker grants only QoS 0: a crash can lose messages.");
+    }
+    // A broker may grant less than was asked: MQTT 5 §3.2.2.3.2.
+    const keptSeconds = properties?.sessionExpiryInterval ?? SESSION_EXPIRY_SECONDS;
+    if (keptSeconds < SESSION_EXPIRY_SECONDS) {
+      const kept = formatDuration(1000 * keptSeconds);
+      notices.log.warn(`The broker keeps messages for only ${kept} while the gateway is stopped.`);
     }
     if (version === "3.1.1") {
       notices.log.warn("Over MQTT 3.1.1, live messages lose their retain flag. MQTT 5 keeps it.");

@@ -11,6 +11,7 @@ import { SessionFile } from "../../host/bridge/session-file.js";
 import { Source } from "../../host/bridge/source.js";
 import type { SourceConfig } from "../../host/config/gateway-config.js";
 import { scratchFolder } from "../support/scratch.js";
+import { startScriptedBroker } from "../support/scripted-broker.js";
 import { recordedLog, until } from "./fixtures.js";
 
 async function startHome(journalLimit = 1e6) {
@@ -127,6 +128,14 @@ describe("the source", () => {
     await until(() => text().includes("is back"));
     await publish("home/a", "1");
     expect(await stored(1)).toEqual(["home/a 1"]);
+  });
+
+  it("warns of a broker that keeps the session for less time than was asked", async () => {
+    const sessionExpiry = [0x11, 0, 0, 0, 60];
+    const url = await startScriptedBroker({ properties: sessionExpiry });
+    const { connect, text } = await startHome();
+    await connect({ url, publishState: false });
+    expect(text()).toContain("for only 60 s");
   });
 
   it.each([
