@@ -2,7 +2,12 @@ import type { Command } from "commander";
 import { InputError, RunError } from "../errors.js";
 import { collect, examples } from "./arguments.js";
 import { printJson, printLines, withProgress } from "./output.js";
-import { addRequestOptions, requestOf, type RequestOptions } from "./request-options.js";
+import {
+  addRequestOptions,
+  presetHelp,
+  requestOf,
+  type RequestOptions,
+} from "./request-options.js";
 import { addSlotOption, addTraceOptions, loadPackets, type TraceFlags } from "./trace-options.js";
 
 const GENERATED = "generated from the paper's sleep monitor and camera profiles";
@@ -60,15 +65,12 @@ export function register(program: Command): void {
     .description(
       "Plan for some traffic, then send it through the real firmware and a relay on loopback.",
     )
-    .option(
-      "--trace <file>",
-      "your own traffic; by default it is generated; may be repeated",
-      collect,
-    )
+    .option("--trace <file>", "your own traffic; may be repeated (default: generated)", collect)
     .option("--json", "print one JSON object")
+    .addHelpText("after", presetHelp())
     .addHelpText(
       "after",
-      examples("demo", "demo --trace home.pcapng --device 02:00:5e:10:00:01 --preset light"),
+      examples("demo", "demo --trace home.pcapng --device 192.168.1.135 --preset light"),
     )
     .action(run);
   addTraceOptions(addRequestOptions(addSlotOption(command)));

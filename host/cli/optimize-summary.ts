@@ -28,6 +28,8 @@ const BASES: Record<NonNullable<Prediction["basis"]>, string[]> = {
   ],
 };
 
+const RIVAL_TERMS = { cost: "same cost", delay: "same delay limit" };
+
 interface Rival {
   alike: "cost" | "delay";
   /** Missing if a constant rate cannot match the plan. */
@@ -82,23 +84,19 @@ function figureLines(plan: Plan, rival: Rival): string[] {
       const values = [plan.predicted[key], rival.plan?.predicted[key]];
       return [name, ...values.map((value) => (value === undefined ? "-" : format(value)))];
     });
-  const header = ["", "this plan", `constant rate, same ${rival.alike}`];
+  const header = ["", "this plan", `constant rate, ${RIVAL_TERMS[rival.alike]}`];
   const lines = alignColumns([header, ...rows], [1, 2]);
   return rival.plan ? lines : [...lines, `No constant rate keeps up at this ${rival.alike}.`];
 }
 
-function presetLines({
-  preset,
-  eps,
-  epsSize,
-  epsTiming,
-  protectWindowMs,
-  mechanism,
-}: PlanRequest): string[] {
+function presetLines(request: PlanRequest, { privacy }: Plan): string[] {
+  const { preset = DEFAULT_PRESET, eps, epsSize, epsTiming, protectWindowMs, mechanism } = request;
   const overridden = [eps, epsSize, epsTiming, protectWindowMs].some((each) => each !== undefined);
   if (overridden || /^p(st|ps)|-pad$/.test(mechanism ?? "")) return [];
-  const name = preset ?? DEFAULT_PRESET;
-  return [`Preset ${name}: ${PRESETS[name].meaning}.`];
+  const { eps: allowed, meaning } = PRESETS[preset];
+  return allowed > 0 && privacy.epsSize === 0 && privacy.epsTiming === 0
+    ? [`Preset ${preset} allows ε = ${allowed}, but the best plan found needs none of it.`]
+    : [`Preset ${preset}: ${meaning}.`];
 }
 
 export function optimizeSummary(plan: Plan, request: PlanRequest, rival: Rival): string[] {
@@ -107,7 +105,7 @@ export function optimizeSummary(plan: Plan, request: PlanRequest, rival: Rival):
     `Plan: ${plan.mechanism}${states}, up to ${formatBytes(largestSize(plan))} in each ` +
       `${formatDuration(plan.slotMs)} slot${plan.ideal ? ", with ideal costs" : ""}.`,
     "",
-    ...presetLines(request),
+    ...presetLines(request, plan),
     ...privacyLines(plan, plan.privacy),
     "",
     ...figureLines(plan, rival),

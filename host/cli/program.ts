@@ -1,33 +1,66 @@
 import { Command, CommanderError } from "commander";
 import { errorMessage, InputError } from "../errors.js";
 import { packageVersion } from "../package.js";
+import { examples } from "./arguments.js";
 
-/** In the order of `--help`. Each names a file here that exports `register`. */
-const COMMANDS = [
-  ...["demo", "profile", "record", "optimize", "verify", "simulate", "compare", "report", "audit"],
-  ...["init", "relay", "gateway", "boards", "flash", "deploy", "status", "hil"],
-];
+/** As `--help` lists them. Each name is a file here that exports `register`. */
+const GROUPS = {
+  "Try it:": ["demo"],
+  "Make a plan:": ["record", "profile", "optimize"],
+  "Judge a plan:": ["verify", "simulate", "audit", "report", "compare"],
+  "Carry messages:": ["init", "relay", "gateway", "deploy", "status"],
+  "Use an ESP32:": ["boards", "flash", "hil"],
+};
+export const COMMANDS = Object.values(GROUPS).flat();
 
 interface CommandModule {
   register(program: Command): void;
 }
 
-async function createProgram(firstArgument: string): Promise<Command> {
+/** Commander's messages name a fault, and only some of them its fix. */
+function withFix(message: string, command: string | undefined): string {
+  if (/is invalid\.|Did you mean/.test(message)) return message.replace("\n(", " (");
+  const help = command ? `hushgate ${command} --help` : "hushgate --help";
+  return `${message.trimEnd().replace(/\.$/, "")}. See \`${help}\`.\n`;
+}
+
+/** Loads only the command that is named, if one is. */
+async function createProgram(firstArgument: string | undefined): Promise<Command> {
+  const named = COMMANDS.find((name) => name === firstArgument);
   const program = new Command("hushgate")
     .description("Hide the sizes and times of smart-home messages with differential privacy.")
-    .version(packageVersion())
-    .addHelpText("after", "\nExample:\n  hushgate demo")
+    .usage("<command> [options]")
+    .version(packageVersion(), "-V, --version", "print the version")
+    .helpOption("-h, --help", "print this help")
+    .helpCommand(false)
+    .configureHelp({ subcommandTerm: (command) => command.name() })
+    .configureOutput({ outputError: (message, write) => write(withFix(message, named)) })
+    .addHelpText("after", examples("demo", "optimize --help"))
     .exitOverride();
-  const names = COMMANDS.includes(firstArgument) ? [firstArgument] : COMMANDS;
   const modules = await Promise.all(
-    names.map((name) => import(/* @vite-ignore */ `./${name}.js`) as Promise<CommandModule>),
+    (named ? [named] : COMMANDS).map(
+      (name) => import(/* @vite-ignore */ `./${name}.js`) as Promise<CommandModule>,
+    ),
   );
   for (const module of modules) module.register(program);
+  for (const [heading, names] of Object.entries(GROUPS)) {
+    for (const command of program.commands) {
+      if (names.includes(command.name())) command.helpGroup(heading);
+    }
+  }
   return program;
 }
 
+/** `help` and `help NAME` ask for `--help`. An unknown NAME is left to be refused. */
+function withHelpAsFlag(args: string[]): string[] {
+  if (args[0] !== "help") return args;
+  if (args.length === 1) return ["--help"];
+  return COMMANDS.includes(args[1]) ? [args[1], "--help"] : [args[1]];
+}
+
 /** Runs one command line and gives its exit status. */
-export async function runProgram(args: string[]): Promise<number> {
+export async function runProgram(typed: string[]): Promise<number> {
+  const args = withHelpAsFlag(typed);
   try {
     const program = await createProgram(args[0]);
     await program.parseAsync(args, { from: "user" });

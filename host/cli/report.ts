@@ -107,7 +107,7 @@ export function register(program: Command): void {
   const mechanisms = ["auto", "dps", "dps-free", "dps-memory"];
   const command = program
     .command("report")
-    .summary("plot delay against cost for your traffic, or repeat the paper's experiments")
+    .summary("plot delay against cost, or repeat the paper's experiments")
     .description("Write one HTML page of plots, with the command for each plan in it.")
     .argument("[input...]", "traces, or one profile; - for standard input")
     .option("--paper", "repeat the paper's experiments, and check its observations")
@@ -126,8 +126,12 @@ export function register(program: Command): void {
       repeatable(budget),
     )
     .option("--protect-window <duration>", "give each ε to a whole window, like 30s", duration)
-    .addOption(new Option("--mechanism <name>", "by default auto").choices(mechanisms))
-    .option("--max-size <bytes>", "the most a slot may send", bytes)
+    .addOption(
+      new Option("--mechanism <name>", "the kind of table (default: auto, the best)").choices(
+        mechanisms,
+      ),
+    )
+    .option("--max-size <bytes>", "the most a slot may send (default: what a board can)", bytes)
     .option("--size-step <bytes>", "keep sizes to multiples of this", bytes)
     .option("--ideal", "the paper's model: framing and headers cost nothing")
     .optionsGroup("Options:")

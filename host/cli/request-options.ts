@@ -34,7 +34,7 @@ export function addRequestOptions(command: Command): Command {
   return command
     .optionsGroup("Privacy:")
     .addOption(
-      new Option("--preset <name>", `a named ε, by default ${DEFAULT_PRESET}`).choices(presets),
+      new Option("--preset <name>", `a named ε (default: ${DEFAULT_PRESET})`).choices(presets),
     )
     .option(
       "--eps <ε>",
@@ -44,21 +44,21 @@ export function addRequestOptions(command: Command): Command {
     .option("--eps-size <ε>", "ε for an event's size alone", epsilon)
     .option("--eps-timing <ε>", "ε for an event's time alone", epsilon)
     .option("--protect-window <duration>", "give ε to a whole window, like 30s", duration)
-    .optionsGroup("Cost (give one):")
+    .optionsGroup("Cost (give at most one):")
     .option("--efficiency <share>", "message bytes ÷ bytes on the wire, like 0.25", efficiency)
     .option("--budget <rate>", "bytes on the wire, like 2GB/month", budget)
     .option(
       "--max-delay <duration>",
-      `the cheapest plan with this mean delay, by default ${DEFAULT_MAX_DELAY_MS / 1000}s`,
+      `the cheapest plan with this mean delay (default: ${DEFAULT_MAX_DELAY_MS / 1000}s)`,
       duration,
     )
     .optionsGroup("Table:")
     .addOption(
-      new Option("--mechanism <name>", "by default auto, the best of the others").choices(
+      new Option("--mechanism <name>", "the kind of table (default: auto, the best)").choices(
         MECHANISMS,
       ),
     )
-    .option("--max-size <bytes>", "the most a slot may send, by default what a board can", bytes)
+    .option("--max-size <bytes>", "the most a slot may send (default: what a board can)", bytes)
     .option(
       "--size-step <bytes>",
       "keep sizes to multiples of this, to hide the devices' own",

@@ -36,7 +36,7 @@ export function addTraceOptions(command: Command): Command {
     new Option("--device <address>", "a device's MAC or IP address; may be repeated").argParser(
       collect,
     ),
-    choice("--direction <way>", "which of its packets count; sent by default", DIRECTIONS),
+    choice("--direction <way>", "which of its packets count (default: sent)", DIRECTIONS),
     new Option("--skip-lan", "leave out traffic that stays inside the home"),
     new Option("--payload", "count TCP and UDP payload bytes instead of whole frames"),
     new Option("--since <time>", "start at this date, or second of the trace").argParser(time),
