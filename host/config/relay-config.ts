@@ -78,7 +78,7 @@ function relaySchema(folder: string): z.ZodType<RelaySettings> {
     homes: z
       .record(z.string().regex(HOME_NAME, `is not a name. ${HOME_NAME_RULE}`), home)
       .default({}),
-    onRefusal: refusalField.default("drop"),
+    onRefusal: refusalField.default("hold"),
     health: listenField.optional(),
     metrics: listenField.optional(),
     logLevel: z.enum(["debug", "info", "warn", "error"]).default("info"),

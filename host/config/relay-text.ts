@@ -49,8 +49,8 @@ destination:
   url: ${yamlValue(destination)}
   ${login}
 
-# If the destination refuses one message, "drop" logs it and goes on; "hold" retries, and its home waits.
-onRefusal: drop
+# If the destination refuses one message, "hold" retries, and its home waits; "drop" loses it and goes on.
+onRefusal: hold
 
 # Serve /healthz and /metrics. Metrics show when each home is active: keep them on loopback.
 # health: 127.0.0.1:7701

@@ -37,7 +37,7 @@ test.each([
         name: "alice",
         key: Buffer.from(KEY, "hex"),
         topicPrefix: "homes/küche/",
-        onRefusal: "drop",
+        onRefusal: "hold",
         destination: { kind: "broker", password: "007e5", caFile: join(dirname(path), "ca.pem") },
       },
     ],

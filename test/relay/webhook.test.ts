@@ -73,9 +73,9 @@ test("a refused message is dropped and logged without its content, and the next 
   expect(logged("message dropped")[1]).toMatchObject({ topic: "bedroom" });
 });
 
-test("onRefusal: hold blocks only that home, until the operator lets the message go", async () => {
+test("by default a refusal blocks only that home, until the operator lets the message go", async () => {
   const webhook = await startWebhook(({ body }) => (body.includes("bad") ? 422 : 200));
-  const config = { destination: webhook.url, onRefusal: "hold" };
+  const config = { destination: webhook.url, onRefusal: undefined };
   const { connect, logged, reload } = await startRelay(config, new VirtualClock());
   const [alice, bob] = [await connect("alice"), await connect("bob")];
   await alice.publish("t", "bad");

@@ -20,7 +20,7 @@ export const keyOf = (home: string) => createHash("sha256").update(home).digest(
 export const until = <T>(condition: () => T) =>
   vi.waitUntil(condition, { timeout: 40_000, interval: 5 });
 
-/** A relay.yaml on a free port. Each home gets the key of its name, unless it is given another. */
+/** A relay.yaml on a free port that drops refused messages. Each home gets the key of its name. */
 export function relayYaml({ homes = { alice: {}, bob: {} }, ...rest }: Record<string, unknown>) {
   const keyed = Object.entries(homes as object).map(([name, home]) => [
     name,
@@ -29,6 +29,7 @@ export function relayYaml({ homes = { alice: {}, bob: {} }, ...rest }: Record<st
   const config = {
     format: RELAY_FORMAT,
     listen: "127.0.0.1:0",
+    onRefusal: "drop",
     ...rest,
     homes: Object.fromEntries(keyed),
   };
