@@ -1,10 +1,19 @@
+import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
+
+const TSX = import.meta.resolve("tsx");
+const ROOT = fileURLToPath(new URL(".", import.meta.url)).replace(/[^\w/]/g, "\\$&");
 
 const project = (name, settings) => ({
   test: {
     name,
-    // Child processes started by a test load the TypeScript source too.
-    env: { NODE_OPTIONS: `--import ${import.meta.resolve("tsx")}` },
+    // Node loads the product's source itself, here and in child processes. Vite would turn every
+    // imported name into a getter, which slows the optimizer's inner loops severalfold.
+    execArgv: ["--import", TSX],
+    env: { NODE_OPTIONS: `--import ${TSX}` },
+    server: { deps: { external: [new RegExp(`^${ROOT}(host|src|scripts)/`)] } },
+    restoreMocks: true,
+    unstubEnvs: true,
     setupFiles: ["test/support/seed.ts"],
     ...settings,
   },
@@ -25,6 +34,7 @@ export default defineConfig({
       project("unit", {
         include: ["test/**/*.test.ts"],
         exclude: ["test/{interop,package}/**"],
+        isolate: false,
         testTimeout: 60_000,
         hookTimeout: 60_000,
       }),

@@ -1,19 +1,10 @@
+import { SerialPort } from "serialport";
 import { expect, test, vi } from "vitest";
 import { listPorts, openPort } from "../../host/board/serial/ports.js";
 
-vi.mock("serialport", () => ({
-  SerialPort: class {
-    static list = async () => [
-      { path: "A", vendorId: "303A" },
-      { path: "B", vendorId: "1a86" },
-      { path: "C" },
-    ];
-    // The words are those of its Linux binding.
-    open = (done) => done(new Error("Error: Permission denied, cannot open A"));
-  },
-}));
-
 test("ports are told apart by their USB vendor", async () => {
+  const ports = [{ path: "A", vendorId: "303A" }, { path: "B", vendorId: "1a86" }, { path: "C" }];
+  vi.spyOn(SerialPort, "list").mockResolvedValue(ports as never);
   expect(await listPorts()).toEqual([
     { path: "A", adapter: "native USB", isNativeUsb: true },
     { path: "B", adapter: "CH340", isNativeUsb: false },
@@ -22,5 +13,8 @@ test("ports are told apart by their USB vendor", async () => {
 });
 
 test("a port without permission names the group to join", async () => {
+  // The words are those of its Linux binding.
+  const denied = new Error("Error: Permission denied, cannot open A");
+  vi.spyOn(SerialPort.prototype, "open").mockImplementation((done) => done?.(denied));
   await expect(openPort("A")).rejects.toThrow(/No permission to open A.*dialout/);
 });
