@@ -6,7 +6,7 @@ import { randomBytes } from "node:crypto";
 import { ORIGIN_BYTES } from "../../src/core/frame.js";
 import { KEY_BYTES } from "../../src/core/protocol.js";
 import { GatewayState } from "../../src/core/status.js";
-import type { BoardConfig } from "../../src/core/stored-settings.js";
+import { type BoardConfig, QUEUE_BYTES } from "../../src/core/stored-settings.js";
 import { VirtualClock } from "../clock.js";
 import { InputError, RunError } from "../errors.js";
 import type { Message } from "../message.js";
@@ -31,7 +31,6 @@ import { lockstepNetwork, memoryNetwork } from "./virtual-network.js";
 import { tapNetwork, type WireEvent } from "./wiretap.js";
 
 const LOOPBACK = "127.0.0.1";
-const QUEUE_BYTES = 16 * 1024;
 const DRAW_BYTES = 4;
 const START_ATTEMPTS = 100;
 const START_POLL_MS = 100;
