@@ -8,7 +8,13 @@ import {
   requestOf,
   type RequestOptions,
 } from "./request-options.js";
-import { addSlotOption, addTraceOptions, loadPackets, type TraceFlags } from "./trace-options.js";
+import {
+  addSlotOption,
+  addTraceOptions,
+  loadPackets,
+  type TraceFlags,
+  typedTraceFlag,
+} from "./trace-options.js";
 
 const GENERATED = "generated from the paper's sleep monitor and camera profiles";
 
@@ -17,13 +23,12 @@ interface DemoFlags extends RequestOptions, TraceFlags {
   json?: boolean;
 }
 
-async function run(flags: DemoFlags): Promise<void> {
+async function run(flags: DemoFlags, command: Command): Promise<void> {
+  const stray = flags.trace ? undefined : typedTraceFlag(command);
+  if (stray) throw new InputError(`${stray} is about a trace. Add --trace, or leave it out.`);
   const { assertReplayable, generatedPackets, runDemo } = await import("../evaluate/demo.js");
   const { optimize } = await import("../plan/optimize.js");
   const { profileOf, seriesOf } = await import("../trace/slots.js");
-  if (flags.device && !flags.trace) {
-    throw new InputError("--device picks a device from a trace. Name one with --trace.");
-  }
   const packets = flags.trace ? await loadPackets(flags.trace, flags) : generatedPackets();
   assertReplayable(packets);
   const series = seriesOf(packets, flags.slot ?? 1000);

@@ -17,7 +17,14 @@ async function run(flags: InitRequest & { json?: boolean }): Promise<void> {
     "Both hold the home's key: keep them secret.",
     "",
     `  on the relay's machine:  hushgate relay --config ${relayConfig}`,
-    `  at home:                 hushgate gateway --config ${gatewayConfig}`,
+    ...(flags.source
+      ? [`  at home:                 hushgate gateway --config ${gatewayConfig}`]
+      : [
+          `  at home:                 hushgate deploy --config ${gatewayConfig}`,
+          "",
+          "With no --source, only a board's own inputs are carried. Name its port, WiFi and inputs",
+          `in ${gatewayConfig} before you deploy.`,
+        ]),
   ]);
 }
 
@@ -31,15 +38,19 @@ export function register(program: Command): void {
         "With --add, give an existing relay.yaml a further home.",
     )
     .option("--dir <folder>", "where the files go", ".")
-    .option("--plan <file>", 'a plan from "hushgate optimize"', "plan.json")
-    .requiredOption("--relay <host:port>", "the address that the gateway dials", address)
+    .option("--plan <file>", "a plan from `hushgate optimize`", "plan.json")
+    .requiredOption("--relay <host:port>", "the address that the gateway dials (required)", address)
     .option(
       "--listen <host:port>",
       "where the relay listens (default: that port, on all addresses unless it is loopback)",
       address,
     )
-    .option("--source <url>", "the home's broker, mqtt:// or mqtts://")
-    .option("--topic <filter>", "what to carry; may be repeated", collect)
+    .option("--source <url>", "the home's broker, mqtt:// or mqtts://; none for a board on its own")
+    .option(
+      "--topic <filter>",
+      "what to carry, with + and # as wildcards; may be repeated",
+      collect,
+    )
     .option("--destination <url>", "the broker or the webhook that the relay delivers to")
     .option("--topic-prefix <topic>", "put this before every topic of the home")
     .option("--name <name>", 'the name of the first home (default: "home")')

@@ -43,10 +43,10 @@ export function healthLines(health: Health, expected: Expected): string[][] {
       "Uptime",
       `${formatDuration(1000 * health.uptimeSeconds)}, ${formatCount(health.reconnects, "reconnect")}`,
     ],
-    ["Slots", `${formatNumber(health.slots)}, and ${formatNumber(health.missedSlots)} missed`],
+    ["Slots", `${formatNumber(health.slots)} run, ${formatNumber(health.missedSlots)} missed`],
     [
       "Sent",
-      `${formatBytes(health.sentBytes)}, of which ${formatBytes(health.realBytes)} not padding`,
+      `${formatBytes(health.sentBytes)}, of which ${formatBytes(health.sentBytes - health.realBytes)} padding`,
     ],
     [
       "Queue",

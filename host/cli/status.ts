@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
-import type { GatewayConfig } from "../config/gateway-config.js";
+import type { GatewayOutline } from "../config/gateway-config.js";
 import { RunError } from "../errors.js";
 import { examples } from "./arguments.js";
 import { alignColumns, note, printJson, printLines, warn } from "./output.js";
@@ -17,14 +17,14 @@ interface StatusFlags {
 async function findConfig({
   config,
   board = "sim",
-}: StatusFlags): Promise<GatewayConfig | undefined> {
+}: StatusFlags): Promise<GatewayOutline | undefined> {
   if (config === undefined && board !== "sim" && !existsSync(DEFAULT_CONFIG)) return undefined;
-  const { readGatewayConfig } = await import("../config/gateway-config.js");
-  return readGatewayConfig(config ?? DEFAULT_CONFIG);
+  const { readGatewayOutline } = await import("../config/gateway-config.js");
+  return readGatewayOutline(config ?? DEFAULT_CONFIG);
 }
 
 /** A plan that cannot be deployed is no reason to withhold the status. */
-async function plannedTableHash(config: GatewayConfig): Promise<string | undefined> {
+async function plannedTableHash(config: GatewayOutline): Promise<string | undefined> {
   const { packTable, tableHash } = await import("../board/pack.js");
   const { readPlan } = await import("../plan/plan-file.js");
   return readPlan(config.plan)
@@ -46,7 +46,10 @@ async function run(flags: StatusFlags): Promise<void> {
   const health = gateway
     ? gateway.board && healthOf(gateway.board)
     : await withBoard(board, config?.stateDir, readHealth);
-  if (!gateway && board === "sim") note("No gateway runs, so the simulator was started to ask it.");
+  if (!gateway && board === "sim") {
+    note("No gateway runs, so nothing is being carried. The simulator was started only to ask it.");
+  }
+  const bridges = gateway && (gateway.sourceConnected !== undefined || gateway.waitingMessages > 0);
 
   if (flags.json) {
     printJson({ board, ...health, bridge: gateway && { ...gateway, board: undefined } });
@@ -60,7 +63,7 @@ async function run(flags: StatusFlags): Promise<void> {
       alignColumns([
         ["Board", board + model],
         ...(health ? healthLines(health, expected) : []),
-        ...(gateway ? bridgeLines(gateway) : []),
+        ...(bridges ? bridgeLines(gateway) : []),
       ]),
     );
     for (const notice of gateway?.notices ?? []) warn(notice);

@@ -15,6 +15,8 @@ import { formatBytes } from "../units.js";
 import { asArgument, collect, duration } from "./arguments.js";
 import { note, warn, withProgress } from "./output.js";
 
+const PACKET_FLAGS = "Choosing packets:";
+const TABLE_FLAGS = "Reading tables:";
 const PIPE_PROGRESS_MS = 5000;
 /** Replaying years of idle slots takes minutes, and a plan fitted to them is of no use. */
 const MAX_GAP_SECONDS = 365 * 24 * 3600;
@@ -50,9 +52,18 @@ export function addTraceOptions(command: Command): Command {
     choice("--date-order <order>", "how to read 01/02/2024", DATE_ORDERS),
     choice("--decimal-mark <mark>", "how to read 1,234 and 1.234", DECIMAL_MARKS),
   ];
-  for (const option of selecting) command.addOption(option.helpGroup("Choosing packets:"));
-  for (const option of tables) command.addOption(option.helpGroup("Reading tables:"));
+  for (const option of selecting) command.addOption(option.helpGroup(PACKET_FLAGS));
+  for (const option of tables) command.addOption(option.helpGroup(TABLE_FLAGS));
   return command;
+}
+
+/** The first of those flags that was typed, for a command whose trace is optional. */
+export function typedTraceFlag(command: Command): string | undefined {
+  return command.options.find(
+    (option) =>
+      [PACKET_FLAGS, TABLE_FLAGS].includes(option.helpGroupHeading ?? "") &&
+      command.getOptionValue(option.attributeName()) !== undefined,
+  )?.long;
 }
 
 function slotLength(text: string): number {

@@ -97,15 +97,21 @@ function sourceField(folder: string): z.ZodType<SourceConfig> {
   });
 }
 
+function pathFields(folder: string): Record<"plan" | "stateDir", z.ZodType<string>> {
+  return {
+    plan: pathField(folder),
+    stateDir: pathField(folder).default(resolve(folder, DEFAULTS.stateDir)),
+  };
+}
+
 const GATEWAY_CONFIG: ConfigKind<GatewayConfig> = {
   format: FORMAT,
   schema: (folder) =>
     section({
       name: nameField.default(DEFAULTS.name),
-      plan: pathField(folder),
+      ...pathFields(folder),
       relay: addressField,
       key: keyField,
-      stateDir: pathField(folder).default(resolve(folder, DEFAULTS.stateDir)),
       journalLimit: journalLimitField.default(parseBytes(DEFAULTS.journalLimit)),
       source: sourceField(folder).optional(),
       ...boardSections,
@@ -118,6 +124,18 @@ export function parseGatewayConfig(text: string, path: string): GatewayConfig {
 
 export function readGatewayConfig(path: string): Promise<GatewayConfig> {
   return readYamlFile(path, GATEWAY_CONFIG);
+}
+
+export type GatewayOutline = Pick<GatewayConfig, "plan" | "stateDir" | "board" | "inputs">;
+
+/** Enough to find a gateway and its board, from a shell that has none of the config's secrets. */
+export function readGatewayOutline(path: string): Promise<GatewayOutline> {
+  const { board, inputs } = boardSections;
+  return readYamlFile(path, {
+    format: FORMAT,
+    only: ["plan", "stateDir", "board", "inputs"],
+    schema: (folder) => section({ ...pathFields(folder), board, inputs }),
+  });
 }
 
 interface NewGateway {

@@ -5,7 +5,7 @@
 import { dirname, resolve } from "node:path";
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from "yaml";
 import type { z } from "zod";
-import { InputError } from "../errors.js";
+import { errorCode, InputError } from "../errors.js";
 import { checkFormat, readTextFile } from "../text.js";
 import { syntaxFault } from "./yaml-syntax.js";
 
@@ -15,6 +15,8 @@ export interface ConfigKind<T> {
   schema: (folder: string) => z.ZodType<T>;
   /** Leaves `${NAME}` as it is, for an edit of a file whose secrets are not at hand. */
   keepVariables?: boolean;
+  /** Reads these keys alone, so that the variables of the others need not be set. */
+  only?: string[];
 }
 
 type KeyPath = readonly PropertyKey[];
@@ -111,7 +113,10 @@ export function parseYaml<T>(text: string, path: string, kind: ConfigKind<T>): T
   checkFormat(format, kind.format, path);
 
   const schema = kind.schema(dirname(resolve(path)));
-  const result = schema.safeParse(expand(fields, [], fill), { error: wordIssue });
+  const wanted = Object.entries(fields).filter(([key]) => kind.only?.includes(key) ?? true);
+  const result = schema.safeParse(expand(Object.fromEntries(wanted), [], fill), {
+    error: wordIssue,
+  });
   if (result.success) return result.data;
   // A misspelt key also shows as a missing one, and the misspelling is the cause.
   const { issues } = result.error;
@@ -121,5 +126,11 @@ export function parseYaml<T>(text: string, path: string, kind: ConfigKind<T>): T
 }
 
 export async function readYamlFile<T>(path: string, kind: ConfigKind<T>): Promise<T> {
-  return parseYaml(await readTextFile(path), path, kind);
+  const text = await readTextFile(path).catch((error: Error) => {
+    if (errorCode(error.cause) !== "ENOENT") throw error;
+    throw new InputError(
+      `Cannot read ${path}: no such file. Name yours with --config, or write one with \`hushgate init\`.`,
+    );
+  });
+  return parseYaml(text, path, kind);
 }

@@ -1,4 +1,4 @@
-import { statSync } from "node:fs";
+import { appendFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { hushgate } from "../support/cli.js";
@@ -14,6 +14,9 @@ test("deploy and status work on the simulator, whose flash only its owner can re
   expect(statSync(join(folder, "state/simulator.flash")).mode & 0o777).toBe(0o600);
 
   setPlan(constantShaper(200));
+  // `deploy` needs the config's secrets, and `status` does not.
+  appendFileSync(config, "wifi:\n  ssid: Home\n  password: ${HUSHGATE_UNSET}\n");
+  expect((await hushgate("deploy", "--config", config)).stderr).toMatch(/HUSHGATE_UNSET/);
   const { status, stdout } = await hushgate("status", "--config", config);
   expect(status).toBe(0);
   expect(stdout).toMatch(/Firmware +version 1\n/);
@@ -37,6 +40,7 @@ test.each([
   [["hil", "--listen", "0.0.0.0:7700"], /not a wildcard/],
   [["hil", "--model", "uno"], /Choose from: esp32,/],
   [["flash", "--dry-run"], /--model/],
+  [["deploy", "--config", "absent.yaml"], /no such file.*hushgate init/],
 ])("%j is bad usage", async (args, message) => {
   expect(await hushgate(...args)).toMatchObject({
     status: 2,

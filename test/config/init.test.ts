@@ -40,6 +40,12 @@ function setUp() {
   return { dir, plan, relay, gateway, init };
 }
 
+test("names the next step, which without a source is a deploy", async () => {
+  expect((await setUp().init()).stdout).toMatch(/at home: +hushgate gateway/);
+  const alone = await setUp().init({ source: undefined, topic: undefined });
+  expect(alone.stdout).toMatch(/at home: +hushgate deploy/);
+});
+
 const modeOf = (path: string) => statSync(path).mode & 0o777;
 
 test("writes two configs that share a fresh key, for the owner alone", async () => {

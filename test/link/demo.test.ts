@@ -43,6 +43,7 @@ test.each([
     () => ["--trace", scratchFile("a.bin", Buffer.from([0, 1, 2, 255, 0, 7]))],
     /a\.bin/,
   ],
+  ["a filter with no trace", () => ["--skip-lan"], /--skip-lan is about a trace/],
   ["a device with no trace", () => ["--device", "192.0.2.1"], /--trace/],
   [
     "an efficiency out of reach",
