@@ -43,6 +43,11 @@ export class RandomStream {
     return Math.floor(this.uniform() * count);
   }
 
+  /** Standard normal, by the Box-Muller transform. */
+  normal(): number {
+    return Math.sqrt(-2 * Math.log(this.uniform())) * Math.cos(2 * Math.PI * this.uniform());
+  }
+
   bytes(length: number): Buffer {
     return this.cipher.update(new Uint8Array(length));
   }

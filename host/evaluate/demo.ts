@@ -1,5 +1,6 @@
 /** Replays packets as messages through the bytecode and a relay's socket, and checks what arrives. */
 import { MAX_MESSAGE_BYTES, RECORD_OVERHEAD } from "../../src/core/protocol.js";
+import { sum } from "../arithmetic.js";
 import { Rig } from "../board/rig.js";
 import { InputError } from "../errors.js";
 import type { Message } from "../message.js";
@@ -104,7 +105,7 @@ export async function runDemo(
   } finally {
     await rig.stop();
   }
-  const onWire = shaped.reduce((sum, bytes) => sum + bytes, 0);
+  const onWire = sum(shaped);
   return {
     messagesSent: totals.sent,
     messagesDelivered: totals.delivered,

@@ -1,4 +1,5 @@
 /** Traffic as the optimizer sees it: what each class puts in the queue, and how often. */
+import { sum } from "../arithmetic.js";
 import type { Profile, SlotSeries, Traffic } from "../trace/traffic.js";
 import { chooseClassBounds } from "./classes.js";
 import { queuedBytes } from "./costs.js";
@@ -9,7 +10,7 @@ export interface Arrival {
   probability: number;
 }
 
-export interface ArrivalClass {
+interface ArrivalClass {
   probability: number;
   /** Ascending. */
   arrivals: Arrival[];
@@ -26,10 +27,6 @@ export interface Arrivals {
 
 interface Outcome extends Arrival {
   bytes: number;
-}
-
-export function sum(values: readonly number[]): number {
-  return values.reduce((total, value) => total + value, 0);
 }
 
 /** The whole numbers on either side of `mean`, weighted to keep it. */

@@ -2,6 +2,7 @@
  * Descends to a local minimum of E[Q] by pairwise Frank-Wolfe steps. The channel is kept as a
  * mixture of the linear program's vertices, so it meets every constraint at every step.
  */
+import { clamp } from "../arithmetic.js";
 import { cheapestChannel, type ChannelLimits } from "./channel-lp.js";
 import type { Evaluation, Policy, QueueModel } from "./queue-model.js";
 import type { Channel } from "./rounding.js";
@@ -65,7 +66,7 @@ export function descend(
       const bend = point.queueBytes - from.queueBytes - slope * amount;
       const lowest = bend > 0 ? (-slope * amount) / (2 * bend) : 1;
       if (best !== from && (lowest > 0.8 || tries > 0)) break;
-      amount *= Math.min(Math.max(lowest, 0.1), 0.8);
+      amount *= clamp(lowest, 0.1, 0.8);
     }
     return best === from ? undefined : best;
   };

@@ -1,4 +1,5 @@
 /** Finds the least budget at which one mechanism meets a mean delay. */
+import { clamp } from "../arithmetic.js";
 import { Candidate, type Evidence, type Fit } from "./candidate.js";
 import type { TableMechanism } from "./mechanism-names.js";
 import { ifAffordable } from "./mechanisms.js";
@@ -35,7 +36,7 @@ function lowestRung(
   let [rung, slope] = [first, -1.5 * RUNG];
   let last: { rung: number; excess: number } | undefined;
   for (let probes = 0; meets - fails > 1; probes++) {
-    rung = Math.min(Math.max(rung, fails + 1), meets - 1);
+    rung = clamp(rung, fails + 1, meets - 1);
     const excess = excessAt(rung);
     if (excess <= 0 && excess > -NEAR_ENOUGH) return rung;
     if (excess <= 0) meets = rung;

@@ -1,6 +1,7 @@
 /** Between a policy's probabilities and a shaper's integers. */
 import { WEIGHT_TOTAL } from "../../src/core/protocol.js";
-import { type Arrivals, meanOutput, sum } from "./arrivals.js";
+import { sum } from "../arithmetic.js";
+import { type Arrivals, meanOutput } from "./arrivals.js";
 import { wireBytes } from "./costs.js";
 import { mixture } from "./descent.js";
 import { type Goal, OverBudget } from "./goal.js";

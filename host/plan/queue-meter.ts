@@ -2,6 +2,7 @@
  * Measures a first-come, first-served byte queue, Q' = max(Q + A − D, 0), and the delay of each
  * message in it. In every slot call `offer`, if anything arrived, and then `send`.
  */
+import { sum } from "../arithmetic.js";
 
 /** Ascending delays in slots, and how many messages had each. */
 export interface DelayHistogram {
@@ -50,10 +51,10 @@ export function summarizeDelays(
 ): Pick<QueueFigures, "meanDelaySlots" | "p99DelaySlots" | "delays"> {
   const slots = [...counts.keys()].sort((a, b) => a - b);
   const messages = slots.map((delay) => counts.get(delay) ?? 0);
-  const total = messages.reduce((sum, count) => sum + count, 0);
+  const total = sum(messages);
   let seen = 0;
   return {
-    meanDelaySlots: slots.reduce((sum, delay, i) => sum + (delay * messages[i]) / total, 0),
+    meanDelaySlots: slots.reduce((mean, delay, i) => mean + (delay * messages[i]) / total, 0),
     p99DelaySlots: slots.find((_, i) => (seen += messages[i]) * 100 >= total * 99) ?? 0,
     delays: { slots, messages },
   };

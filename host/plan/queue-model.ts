@@ -6,7 +6,8 @@
  *
  * In that form the quadrature's error shrinks with φ₊, so a tiny queue is as accurate as a large one.
  */
-import { type Arrival, type Arrivals, straddle, sum } from "./arrivals.js";
+import { sum } from "../arithmetic.js";
+import { type Arrival, type Arrivals, straddle } from "./arrivals.js";
 import { Contour } from "./contour.js";
 import type { Channel } from "./rounding.js";
 

@@ -1,6 +1,7 @@
 /** Runs a plan over traffic on the host, with the sampler that the firmware runs. */
 import { Sampler } from "../../src/core/sampler.js";
 import type { Table } from "../../src/core/table.js";
+import { sum } from "../arithmetic.js";
 import type { Progress } from "../progress.js";
 import type { RandomStream } from "../random.js";
 import type { SlotSeries } from "../trace/traffic.js";
@@ -67,8 +68,8 @@ class ArrayTable implements Table {
 }
 
 function runningSums(row: number[]): number[] {
-  let sum = 0;
-  return row.map((weight) => (sum += weight));
+  let total = 0;
+  return row.map((weight) => (total += weight));
 }
 
 export function tableOf(shaper: Shaper): Table {
@@ -78,7 +79,7 @@ export function tableOf(shaper: Shaper): Table {
 /** The result of any shaper's run over `series`, from its meter and its output. */
 export function replayResult(meter: QueueMeter, series: SlotSeries, output: Output): ReplayResult {
   const figures = meter.figures();
-  const messageBytes = series.bytes.reduce((sum, bytes) => sum + bytes, 0);
+  const messageBytes = sum(series.bytes);
   const { sentBytes, droppedBytes, unsentBytes } = figures;
   const sentShare = sentBytes / (sentBytes + droppedBytes + unsentBytes);
   const efficiency = sentBytes > 0 ? (messageBytes * sentShare) / output.wireBytes : 0;

@@ -1,5 +1,6 @@
 /** From a solver's probabilities to integer weights whose certified ε is within the request. */
 import { WEIGHT_TOTAL } from "../../src/core/protocol.js";
+import { clamp, sum } from "../arithmetic.js";
 import { certify } from "./certificate.js";
 import type { Privacy } from "./plan.js";
 
@@ -12,7 +13,9 @@ const MOST_RAISE = 2;
 
 /** Moves each row `share` of the way to the mean of them all. No ratio between rows grows. */
 function blend(rows: Channel, share: number): Channel {
-  const mean = rows[0].map((_, s) => rows.reduce((sum, row) => sum + row[s], 0) / rows.length);
+  const mean = rows[0].map(
+    (_, s) => rows.reduce((column, row) => column + row[s], 0) / rows.length,
+  );
   return rows.map((row) => row.map((value, s) => (1 - share) * value + share * mean[s]));
 }
 
@@ -40,14 +43,14 @@ function toWeights(channel: Channel, privacy: Privacy): number[][] {
   const weights = channel.map((row) => row.map((value) => Math.round(value * WEIGHT_TOTAL)));
   weights[0].forEach((_, symbol) => raiseColumn(weights, symbol, privacy));
   for (const row of weights) {
-    row[row.indexOf(Math.max(...row))] += WEIGHT_TOTAL - row.reduce((sum, value) => sum + value);
+    row[row.indexOf(Math.max(...row))] += WEIGHT_TOTAL - sum(row);
   }
   return weights;
 }
 
 export function normalized(row: number[]): number[] {
   const shares = row.map((value) => Math.max(value, 0));
-  const total = shares.reduce((sum, value) => sum + value, 0);
+  const total = sum(shares);
   if (!(total > 0 && total < Infinity)) throw new RangeError("A channel's row has no weight.");
   return shares.map((value) => value / total);
 }
@@ -58,7 +61,7 @@ export function normalized(row: number[]): number[] {
  */
 export function roundChannel(channel: Channel, privacy: Privacy): number[][] {
   const [idle, ...busy] = channel.map(normalized);
-  const more = (share: number): number => Math.min(1, Math.max(FIRST_BLEND, 2 * share));
+  const more = (share: number): number => clamp(2 * share, FIRST_BLEND, 1);
   let sizeBlend = privacy.epsSize === 0 ? 1 : 0;
   let timingBlend = privacy.epsTiming === 0 ? 1 : 0;
   for (;;) {

@@ -3,8 +3,9 @@
  * channel, so descents start from many vertices. The starts are seeded: every run is the same.
  */
 import { MAX_RECORD_PAYLOAD } from "../../src/core/protocol.js";
+import { sum } from "../arithmetic.js";
 import { RandomStream } from "../random.js";
-import { type Arrivals, meanOutput, sum } from "./arrivals.js";
+import { type Arrivals, meanOutput } from "./arrivals.js";
 import { cheapestChannel, type ChannelLimits } from "./channel-lp.js";
 import { wireBytes } from "./costs.js";
 import { descend, mixture, type Solution } from "./descent.js";

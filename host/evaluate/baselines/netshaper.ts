@@ -2,13 +2,13 @@
  * NetShaper (Sabzi et al., USENIX Security 2024). Every interval T it drops what is older than a
  * window W, and sends floor(clamp(L + N(0, (zΔ)²), min, max)) bytes, where L is the queue's length.
  */
-import { normal } from "../../plan/memory/normal.js";
+import { clamp } from "../../arithmetic.js";
 import { type Baseline, SLOT_COUNTS } from "./baseline.js";
 
 export const NETSHAPER_DELTA = 1e-6;
 
 /** The (ε, δ) guarantee holds for a change of up to `sensitivity` bytes within `windowSlots`. */
-export interface NetShaperTerms {
+interface NetShaperTerms {
   eps: number;
   sensitivity: number;
   windowSlots: number;
@@ -45,8 +45,8 @@ export function netShaper({
       return (slot, queue) => {
         if (slot % intervalSlots === 0) {
           queue.dropOlderThan(windowIntervals * intervalSlots - 1);
-          const noisy = queue.queueBytes + deviation * normal(random);
-          owed = Math.floor(Math.min(Math.max(noisy, minShare * most), most));
+          const noisy = queue.queueBytes + deviation * random.normal();
+          owed = Math.floor(clamp(noisy, minShare * most, most));
         }
         const size = Math.min(owed, maxSize);
         owed -= size;

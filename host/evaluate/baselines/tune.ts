@@ -1,4 +1,5 @@
 /** Tunes a baseline as a plan is fitted: for the least mean delay within a budget, on a trace. */
+import { clamp } from "../../arithmetic.js";
 import type { Goal } from "../../plan/goal.js";
 import { type Score, scoreOf } from "../../plan/memory/holdout.js";
 import { RandomStream } from "../../random.js";
@@ -82,7 +83,7 @@ function spending<Choice extends string>(
       ? Math.log(score.wireBytesPerSlot / last.score.wireBytesPerSlot) /
         Math.log(bytes / last.bytes)
       : 1;
-    const step = Math.max(-6, Math.min(6, gap / Math.max(0.2, slope || 0)));
+    const step = clamp(gap / Math.max(0.2, slope || 0), -6, 6);
     bytes = Math.max(1, Math.min(most, Math.floor(bytes * Math.exp(step))));
   }
   return tried.reduce((a, b) => better(a, b, budget));

@@ -4,6 +4,7 @@
  * a busy row is within e^(ε_timing/2) of the idle row, and within e^ε_size of any other busy row.
  */
 import { WEIGHT_TOTAL } from "../../../src/core/protocol.js";
+import { sum } from "../../arithmetic.js";
 import type { Privacy, Shaper } from "../plan.js";
 import type { Alarm } from "./design.js";
 
@@ -20,16 +21,16 @@ function ratioOf(logRatio: number): number {
 }
 
 function idleRow(alarms: Alarm[]): number[] {
-  const total = alarms.reduce((sum, alarm) => sum + alarm.idleOdds, 1);
+  const total = alarms.reduce((odds, alarm) => odds + alarm.idleOdds, 1);
   const spare = WEIGHT_TOTAL - alarms.length - 1;
   const row = alarms.map((alarm) => 1 + Math.floor((spare * alarm.idleOdds) / total));
-  return [WEIGHT_TOTAL - row.reduce((sum, weight) => sum + weight), ...row];
+  return [WEIGHT_TOTAL - sum(row), ...row];
 }
 
 /** The row within `ratio` of `row` that gives the most to each of `favoured` in turn. */
 function leanTo(row: number[], favoured: number[], ratio: number): number[] {
   const leaning = row.map((weight) => Math.ceil(weight / ratio));
-  let spare = WEIGHT_TOTAL - leaning.reduce((sum, weight) => sum + weight);
+  let spare = WEIGHT_TOTAL - sum(leaning);
   for (const symbol of favoured) {
     const gain = Math.min(spare, Math.floor(row[symbol] * ratio) - leaning[symbol]);
     leaning[symbol] += gain;
@@ -43,7 +44,7 @@ function leanToAlarms(idle: number[], ratio: number): number[] {
   const alarmWeight = WEIGHT_TOTAL - idle[0];
   const factor = Math.min(ratio, (WEIGHT_TOTAL - Math.ceil(idle[0] / ratio)) / alarmWeight);
   const alarms = idle.slice(1).map((weight) => Math.floor(weight * factor));
-  return [WEIGHT_TOTAL - alarms.reduce((sum, weight) => sum + weight), ...alarms];
+  return [WEIGHT_TOTAL - sum(alarms), ...alarms];
 }
 
 /** A class's own symbol, then the larger ones, then the smaller ones. */

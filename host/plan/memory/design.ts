@@ -1,4 +1,5 @@
 /** A shaper with memory as the search sees it: a few dozen numbers instead of a full table. */
+import { clamp } from "../../arithmetic.js";
 
 /** A symbol that says "busy", and the class of slots that favours it. */
 export interface Alarm {
@@ -79,7 +80,7 @@ export function firstSpreads({ alarms }: Design): number[] {
 
 export function designOf(genes: Genes): Design {
   let index = 0;
-  const positive = (): number => Math.exp(Math.max(-30, Math.min(30, genes[index++])));
+  const positive = (): number => Math.exp(clamp(genes[index++], -30, 30));
   const share = (): number => 1 / (1 + 1 / positive());
   const whole = (least: number): number => Math.max(least, Math.round(positive()));
   const ladder: Ladder = {

@@ -2,9 +2,9 @@
  * A separable natural evolution strategy: a Gaussian over the genes that moves towards its
  * better samples. It uses only their ranks, so it copes with a noisy score that has steps in it.
  */
+import { sum } from "../../arithmetic.js";
 import type { RandomStream } from "../../random.js";
 import type { Genes } from "./design.js";
-import { normal } from "./normal.js";
 
 const PAIRS = 6;
 const MOST_SPREAD = 1;
@@ -16,7 +16,7 @@ const UTILITIES = ((): number[] => {
   const raw = Array.from({ length: 2 * PAIRS }, (_, rank) =>
     Math.max(0, Math.log((PAIRS + 1) / (rank + 1))),
   );
-  const total = raw.reduce((sum, value) => sum + value);
+  const total = sum(raw);
   return raw.map((value) => value / total - 1 / raw.length);
 })();
 
@@ -35,7 +35,7 @@ export class Evolution {
   /** One generation, of samples in mirrored pairs. A lower score is better. */
   advance(score: (genes: Genes) => number): void {
     const { genes, spreads } = this;
-    const ranked = Array.from({ length: PAIRS }, () => genes.map(() => normal(this.random)))
+    const ranked = Array.from({ length: PAIRS }, () => genes.map(() => this.random.normal()))
       .flatMap((offsets) => [offsets, offsets.map((offset) => -offset)])
       .map((offsets) => ({
         offsets,

@@ -1,4 +1,5 @@
 /** Stretches of a trace, small enough to try thousands of designs on. */
+import { sum } from "../../arithmetic.js";
 import type { RandomStream } from "../../random.js";
 import type { SlotSeries } from "../../trace/traffic.js";
 import { queuedBytes } from "../costs.js";
@@ -47,9 +48,9 @@ export class SampleSource {
     this.gaps = busySlots.map(
       (slot, i) => (busySlots[i + 1] ?? busySlots[0] + slotCount) - slot - 1,
     );
-    const gapWork = this.gaps.reduce((sum, gap) => sum + Math.min(gap, MOST_GAP_WORK), 0);
+    const gapWork = this.gaps.reduce((total, gap) => total + Math.min(gap, MOST_GAP_WORK), 0);
     this.workPerBusySlot = BUSY_SLOT_WORK + gapWork / busySlots.length;
-    this.meanBytes = bytes.reduce((sum, size) => sum + size, 0) / slotCount;
+    this.meanBytes = sum(bytes) / slotCount;
   }
 
   /** A sample that takes a trial about `work` steps. */
@@ -100,7 +101,7 @@ export class SampleSource {
       parcelPeriods: new Uint8Array(PARCELS_PER_SLOT * picks.length),
       periodShares: new Float64Array(periods),
     };
-    const allMessages = picks.reduce((sum, pick) => sum + this.series.messages[pick], 0);
+    const allMessages = picks.reduce((total, pick) => total + this.series.messages[pick], 0);
     let [queued, parcel] = [0, 0];
     for (let busy = 0; busy < picks.length; busy++) {
       const bytes = this.series.bytes[picks[busy]];

@@ -3,6 +3,7 @@
  * fewer go on after each round. Effort is counted in steps and not in time, so the result does
  * not depend on the machine.
  */
+import { clamp } from "../../arithmetic.js";
 import type { Progress } from "../../progress.js";
 import { RandomStream } from "../../random.js";
 import type { SlotSeries } from "../../trace/traffic.js";
@@ -39,7 +40,7 @@ export function searchDesign(series: SlotSeries, goal: Goal, progress?: Progress
   const random = new RandomStream("dps-memory");
   const trials = new Trials(series, goal, random);
   const starts = new Starts(series, goal, random);
-  const effort = Math.max(1, Math.min(MOST_EFFORT, series.bytes.length / ORDINARY_BUSY_SLOTS));
+  const effort = clamp(series.bytes.length / ORDINARY_BUSY_SLOTS, 1, MOST_EFFORT);
   const judgeOn = (work: number): Judge => trials.judge(work * Math.sqrt(effort));
   const spent = (): number => trials.steps / effort;
   let evolutions = KINDS.flatMap((kind) =>

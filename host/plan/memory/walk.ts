@@ -6,6 +6,7 @@
  * loop rests too. As the machine is a Markov chain, the joint does not show.
  */
 import { WEIGHT_TOTAL } from "../../../src/core/protocol.js";
+import { clamp } from "../../arithmetic.js";
 import type { RandomStream } from "../../random.js";
 import type { ClassWeights } from "./channel.js";
 import type { Machine } from "./machine.js";
@@ -68,7 +69,7 @@ export class Walk {
     this.skipLengths = new Float64Array(gaps.length);
     const long = gaps.filter((gap) => gap >= LEAST_SKIP);
     const idleSlots = long.reduce((sum, gap) => sum + gap, 0);
-    const wanted = Math.min(MOST_LOOP_SLOTS, Math.max(2048, (LOOP_GAPS * idleSlots) / long.length));
+    const wanted = clamp((LOOP_GAPS * idleSlots) / long.length, 2048, MOST_LOOP_SLOTS);
     this.loopSlots = idleSlots > 2 * wanted ? Math.round(wanted) : 0;
   }
 

@@ -1,4 +1,5 @@
 /** The pcap format (draft-ietf-opsawg-pcap), and Kuznetzov's modified form of it. */
+import { clamp } from "../../arithmetic.js";
 import { InputError } from "../../errors.js";
 import { Frame, type FrameSink } from "../frame.js";
 import type { Source } from "../source.js";
@@ -74,7 +75,7 @@ export class PcapParser implements RecordParser {
     return {
       ...variant,
       littleEndian,
-      snapBytes: Math.min(MAX_BLOCK_BYTES, Math.max(USUAL_SNAP_BYTES, stated)),
+      snapBytes: clamp(stated, USUAL_SNAP_BYTES, MAX_BLOCK_BYTES),
       // The upper half of the field describes the frame check sequence.
       link: linkOf(view.getUint32(start + 20, littleEndian) & 0xffff),
     };

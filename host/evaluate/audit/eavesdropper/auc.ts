@@ -1,4 +1,5 @@
 /** The area under the ROC curve: how often an event's window scores above a quiet one. */
+import { mean } from "../../../arithmetic.js";
 
 export interface Auc {
   auc: number;
@@ -7,17 +8,13 @@ export interface Auc {
 }
 
 /** For each window, its score in each replay. */
-export interface Scores {
+interface Scores {
   events: number[][];
   quiet: number[][];
 }
 
 /** With every event found, the spread is 0. Two imagined misses give the "rule of three" instead. */
 const IMAGINED_MISSES = 2;
-
-export function mean(values: number[]): number {
-  return values.reduce((sum, value) => sum + value, 0) / values.length;
-}
 
 function varianceOfMean(values: number[]): number {
   const centre = mean(values);

@@ -1,5 +1,5 @@
 /** The trained classifier: ridge logistic regression, with events and quiet weighted equally. */
-import { mean } from "./auc.js";
+import { mean } from "../../../arithmetic.js";
 import { featuresFor } from "./features.js";
 import type { Detector } from "./likelihood.js";
 import type { Labelled } from "./windows.js";

@@ -3,12 +3,13 @@
  * traffic are too long for the bytecode, so the host replays them with the same sampler.
  */
 import { classOf } from "../../../../src/core/sampler.js";
+import { mean } from "../../../arithmetic.js";
 import { slotEpsilon, certify } from "../../../plan/certificate.js";
 import { slotsPerMonth } from "../../../plan/costs.js";
 import type { Shaper } from "../../../plan/plan.js";
 import { tableOf } from "../../../plan/replay.js";
 import type { SlotSeries } from "../../../trace/traffic.js";
-import { type Auc, aucBound, aucOf, mean } from "./auc.js";
+import { type Auc, aucBound, aucOf } from "./auc.js";
 import { trainClassifier } from "./classifier.js";
 import { type LabelOptions, placeLabels } from "./labels.js";
 import { type Detector, likelihoodDetector, openShaper } from "./likelihood.js";
@@ -16,9 +17,9 @@ import { type Views, type WatchOptions, watchReplays } from "./watch.js";
 import { chooseWindows, reachMs, type WindowRequest } from "./window-choice.js";
 import { type Labelled, mapLabelled, offersIn, type Split } from "./windows.js";
 
-export type EavesdropOptions = WindowRequest & LabelOptions & WatchOptions;
+type EavesdropOptions = WindowRequest & LabelOptions & WatchOptions;
 
-export interface Detection {
+interface Detection {
   likelihoodRatio: Auc;
   classifier: Auc;
 }

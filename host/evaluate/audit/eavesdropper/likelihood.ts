@@ -4,6 +4,7 @@
  */
 import { WEIGHT_TOTAL } from "../../../../src/core/protocol.js";
 import { classOf } from "../../../../src/core/sampler.js";
+import { sum } from "../../../arithmetic.js";
 import type { Shaper } from "../../../plan/plan.js";
 import { tableOf } from "../../../plan/replay.js";
 import { type Chain, forwardAlgorithm, type Moves } from "./forward.js";
@@ -20,7 +21,7 @@ const IMAGINED_WINDOWS = 10;
 const SCORE_STEP = 1e-6;
 
 function normalised(counts: Float64Array): Float64Array {
-  const total = counts.reduce((sum, count) => sum + count, 0);
+  const total = sum(counts);
   return counts.map((count) => count / total);
 }
 

@@ -2,11 +2,12 @@
  * Labels are seldom exact: a device may speak seconds or a minute from the time that was noted. What
  * the user leaves open of the window is learned from the earlier events, unshaped.
  */
+import { mean, sum } from "../../../arithmetic.js";
 import { InputError } from "../../../errors.js";
 import { sliceSeries } from "../../../trace/slots.js";
 import type { SlotSeries } from "../../../trace/traffic.js";
 import { formatDuration, formatNumber } from "../../../units.js";
-import { aucOf, mean } from "./auc.js";
+import { aucOf } from "./auc.js";
 import {
   FEWEST_WINDOWS,
   mapLabelled,
@@ -63,9 +64,7 @@ function candidates({ windowMs, beforeMs }: WindowRequest, slotMs: number): Wind
 function weigh(series: SlotSeries, split: Split): Weighed {
   const { slots } = split.shape;
   const windows = mapLabelled(split.training, (start) => sliceSeries(series, start, start + slots));
-  const { auc } = aucOf(
-    mapLabelled(windows, ({ bytes }) => [bytes.reduce((sum, size) => sum + size, 0)]),
-  );
+  const { auc } = aucOf(mapLabelled(windows, ({ bytes }) => [sum(bytes)]));
   const busy = mapLabelled(windows, ({ busySlots }) => busySlots.length);
   return { split, auc, mark: (mean(busy.events) - mean(busy.quiet)) / Math.sqrt(slots) };
 }

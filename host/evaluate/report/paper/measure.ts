@@ -1,5 +1,5 @@
 /** A shaper's queue and delay in one long run, and how far luck may have moved them. */
-import { sum } from "../../../plan/arrivals.js";
+import { sum } from "../../../arithmetic.js";
 import type { Shaper } from "../../../plan/plan.js";
 import { replay } from "../../../plan/replay.js";
 import { RandomStream } from "../../../random.js";

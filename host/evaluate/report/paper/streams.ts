@@ -1,5 +1,5 @@
 /** The camera's stream before and after shaping, and what the paper says can be seen in it. */
-import { sum } from "../../../plan/arrivals.js";
+import { sum } from "../../../arithmetic.js";
 import type { Shaper } from "../../../plan/plan.js";
 import { policyOf } from "../../../plan/policy-table.js";
 import { PAPER_PROFILES } from "../../../trace/paper-profiles.js";
