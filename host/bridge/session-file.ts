@@ -1,17 +1,19 @@
 /** What the broker knows this gateway by, and which subscriptions it holds for it. */
 import { randomBytes } from "node:crypto";
-import { readFile, rename, writeFile } from "node:fs/promises";
+import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
 import { errorCode, fileError, InputError } from "../errors.js";
+import { replaceFile } from "../replace-file.js";
 import { checkFormat, parseJson } from "../text.js";
+import { oneAtATime } from "./one-at-a-time.js";
 
 const FORMAT = "hushgate-session/1";
 
 const schema = z.object({ format: z.string(), clientId: z.string(), filters: z.array(z.string()) });
 
 export class SessionFile {
-  private saving: Promise<unknown> = Promise.resolve();
+  private readonly inTurn = oneAtATime();
 
   private constructor(
     private readonly path: string,
@@ -41,11 +43,6 @@ export class SessionFile {
     this.filters = filters;
     const { path, clientId } = this;
     const text = `${JSON.stringify({ format: FORMAT, clientId, filters })}\n`;
-    const saved = this.saving
-      .then(() => writeFile(`${path}.new`, text, { mode: 0o600, flush: true }))
-      .then(() => rename(`${path}.new`, path))
-      .catch((error: unknown) => Promise.reject(fileError("write", path, error)));
-    this.saving = saved.catch(() => undefined);
-    return saved;
+    return this.inTurn(() => replaceFile(path, text, 0o600));
   }
 }

@@ -1,8 +1,9 @@
 /** Plans on disk. Reading checks the shape only: `assertCertified` checks the claim of privacy. */
-import { rename, rm, stat, writeFile } from "node:fs/promises";
 import { z } from "zod";
 import { WEIGHT_TOTAL } from "../../src/core/protocol.js";
-import { fileError, InputError } from "../errors.js";
+import { sum } from "../arithmetic.js";
+import { InputError } from "../errors.js";
+import { replaceFile } from "../replace-file.js";
 import { checkFormat, parseJson, readTextFile } from "../text.js";
 import { type Plan, PLAN_FORMAT, PREDICTION_BASES } from "./plan.js";
 
@@ -69,8 +70,8 @@ function tableFault({ classBounds, weights, sizes, next }: Plan): string | undef
     const row = rows.findIndex(({ length }) => length !== symbols);
     if (row >= 0) return `${name}[${row}] should have ${symbols} entries, one for each symbol`;
   }
-  const sums = weights.map((row) => row.reduce((sum, weight) => sum + weight));
-  const uneven = sums.findIndex((sum) => sum !== WEIGHT_TOTAL);
+  const sums = weights.map((row) => sum(row));
+  const uneven = sums.findIndex((total) => total !== WEIGHT_TOTAL);
   if (uneven >= 0) return `weights[${uneven}] should sum to ${WEIGHT_TOTAL}, not ${sums[uneven]}`;
   const stray = next.findIndex((row) => row.some((state) => state >= sizes.length));
   return stray >= 0 ? `next[${stray}] should name states below ${sizes.length}` : undefined;
@@ -110,14 +111,5 @@ export function formatPlan(plan: Plan): string {
 
 /** An earlier plan at `path` stays whole until the new one is. */
 export async function writePlan(path: string, plan: Plan): Promise<void> {
-  const existing = await stat(path).catch(() => undefined);
-  const draft = `${path}.${process.pid}.tmp`;
-  try {
-    if (existing && !existing.isFile()) return await writeFile(path, formatPlan(plan));
-    await writeFile(draft, formatPlan(plan), { mode: existing?.mode });
-    await rename(draft, path);
-  } catch (error) {
-    await rm(draft, { force: true }).catch(() => undefined);
-    throw fileError("write", path, error);
-  }
+  await replaceFile(path, formatPlan(plan));
 }

@@ -1,7 +1,7 @@
 /** Profiles as JSON, written by `hushgate profile` or by hand. */
-import { writeFile } from "node:fs/promises";
-import { fileError, InputError } from "../errors.js";
-import { checkFormat, parseJson, readTextFile } from "../text.js";
+import { InputError } from "../errors.js";
+import { replaceFile } from "../replace-file.js";
+import { checkFormat } from "../text.js";
 import type { Profile } from "./traffic.js";
 
 export const PROFILE_FORMAT = "hushgate-profile/1";
@@ -124,18 +124,10 @@ export function parseProfile(json: unknown, path: string, onWarning?: Note): Pro
   }
 }
 
-export async function readProfile(path: string, onWarning?: Note): Promise<Profile> {
-  return parseProfile(parseJson(await readTextFile(path), path), path, onWarning);
-}
-
 /** One key a line, so that the file stays easy to edit. */
 export async function writeProfile(path: string, profile: Profile): Promise<void> {
   const lines = Object.entries({ format: PROFILE_FORMAT, ...profile })
     .filter(([, value]) => value !== undefined)
     .map(([key, value]) => `  "${key}": ${JSON.stringify(value).replaceAll(",", ", ")}`);
-  try {
-    await writeFile(path, `{\n${lines.join(",\n")}\n}\n`);
-  } catch (error) {
-    throw fileError("write", path, error);
-  }
+  await replaceFile(path, `{\n${lines.join(",\n")}\n}\n`);
 }
