@@ -1,6 +1,7 @@
 /** Keeps a board deployed and fed, through unplugged cables, dead simulators and reboots. */
 import { setTimeout as pause } from "node:timers/promises";
 import { offeredBytes } from "../../src/core/protocol.js";
+import { Backoff } from "../backoff.js";
 import { deploy, type Deployment, type DeployResult } from "../board/deploy.js";
 import { Feeder } from "../board/feeder.js";
 import type { BoardStatus } from "../board/gateway-service.js";
@@ -8,6 +9,7 @@ import type { MessageStore } from "../board/message-store.js";
 import type { OpenBoard } from "../board/open.js";
 import { errorMessage, RunError } from "../errors.js";
 import type { Notices } from "./notices.js";
+import { oneAtATime } from "./one-at-a-time.js";
 
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 5000;
@@ -31,7 +33,7 @@ export class BoardKeeper {
   private unannounced = 0;
   private tableHash = "";
   private watchdog: NodeJS.Timeout | undefined;
-  private work: Promise<unknown> = Promise.resolve();
+  private readonly inTurn = oneAtATime();
   private readonly stopping = new AbortController();
 
   constructor(
@@ -62,12 +64,6 @@ export class BoardKeeper {
   async stop(): Promise<void> {
     this.stopping.abort();
     await this.inTurn(() => this.detach());
-  }
-
-  private inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.work.then(work);
-    this.work = result.catch(() => undefined);
-    return result;
   }
 
   private async deployTo(board: OpenBoard, deployment: Deployment): Promise<DeployResult> {
@@ -130,9 +126,11 @@ export class BoardKeeper {
       await this.detach();
       return true;
     });
-    for (let ms = FIRST_RETRY_MS; wasCurrent; ms = Math.min(2 * ms, LONGEST_RETRY_MS)) {
+    if (!wasCurrent) return;
+    const backoff = new Backoff(FIRST_RETRY_MS, LONGEST_RETRY_MS);
+    for (;;) {
       try {
-        await pause(ms, undefined, { signal });
+        await pause(backoff.nextMs(), undefined, { signal });
         await this.inTurn(() => this.attach());
         return notices.clear("board", "The board is back.");
       } catch (error) {

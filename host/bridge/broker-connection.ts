@@ -7,6 +7,7 @@ import type {
   ISubscriptionGrant,
   MqttClient,
 } from "mqtt";
+import { Backoff } from "../backoff.js";
 import { type BrokerOptions, connectBroker, describeBrokerError } from "../broker.js";
 import type { SourceConfig } from "../config/gateway-config.js";
 import { errorCode, errorMessage } from "../errors.js";
@@ -40,7 +41,7 @@ export class BrokerConnection {
   /** Set from the end of `onConnect` until the connection ends. */
   ready: MqttClient | undefined;
   private client: MqttClient;
-  private retryMs = FIRST_RETRY_MS;
+  private readonly backoff = new Backoff(FIRST_RETRY_MS, LONGEST_RETRY_MS);
   private retryTimer: NodeJS.Timeout | undefined;
   private stopped = false;
 
@@ -91,7 +92,7 @@ export class BrokerConnection {
         () => {
           if (!client.connected) return;
           this.ready = client;
-          this.retryMs = FIRST_RETRY_MS;
+          this.backoff.reset();
           this.options.onReady();
         },
         (error: unknown) => {
@@ -114,8 +115,7 @@ export class BrokerConnection {
 
   private fail(failure: unknown): void {
     this.options.onDown(describeBrokerError(this.options.source.url, failure));
-    this.retry(this.retryMs);
-    this.retryMs = Math.min(2 * this.retryMs, LONGEST_RETRY_MS);
+    this.retry(this.backoff.nextMs());
   }
 
   private retry(delayMs: number, version?: MqttVersion): void {

@@ -12,6 +12,7 @@ import { formatBytes } from "../units.js";
 import { lockFolder } from "./folder-lock.js";
 import { encodeEntry, encodeHead, type Entry, type Head } from "./journal-format.js";
 import { places, recover, type Recovered, type Recovery } from "./journal-recovery.js";
+import { oneAtATime } from "./one-at-a-time.js";
 import { Segment, syncFolder } from "./segment.js";
 
 export class Journal implements MessageStore {
@@ -25,7 +26,7 @@ export class Journal implements MessageStore {
   private readonly segments: Segment[];
   /** The sequence number of the oldest segment's first entry. */
   private base: number;
-  private diskWork: Promise<unknown> = Promise.resolve();
+  private readonly inTurn = oneAtATime();
   private tidyPending = false;
   private closed = false;
 
@@ -123,12 +124,6 @@ export class Journal implements MessageStore {
       await Promise.allSettled([this.headFile.close(), this.segments.at(-1)?.close()]);
       await this.unlock();
     });
-  }
-
-  private inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.diskWork.then(work);
-    this.diskWork = result.catch(() => undefined);
-    return result;
   }
 
   private locate(sequence: number): [Segment, number] {

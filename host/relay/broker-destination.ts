@@ -4,6 +4,7 @@
  * A home found to be the cause keeps that connection, and cannot disturb the others a second time.
  */
 import { isDeepStrictEqual } from "node:util";
+import { Backoff } from "../backoff.js";
 import { describeBrokerError, parseBrokerUrl } from "../broker.js";
 import type { Cancel, Clock } from "../clock.js";
 import { errorCode } from "../errors.js";
@@ -32,7 +33,7 @@ export class BrokerDestination implements Destination {
   private shared: BrokerConnection;
   private readonly suspects = new Map<string, Suspect>();
   private problem = "The broker is not connected yet.";
-  private reconnectMs = FIRST_RECONNECT_MS;
+  private readonly backoff = new Backoff(FIRST_RECONNECT_MS, LONGEST_RECONNECT_MS);
   private cancelReconnect: Cancel | undefined;
   private closed = false;
 
@@ -115,7 +116,7 @@ export class BrokerDestination implements Destination {
     const connection = new BrokerConnection(this.settings, version, this.clock);
     connection.opened.then(
       async () => {
-        this.reconnectMs = FIRST_RECONNECT_MS;
+        this.backoff.reset();
         this.onState(undefined);
         this.reconnectLater(await connection.closed);
       },
@@ -142,7 +143,6 @@ export class BrokerDestination implements Destination {
     if (this.closed) return;
     this.problem = describeBrokerError(this.label, cause);
     this.onState(this.problem);
-    this.cancelReconnect = this.clock.after(this.reconnectMs, () => this.reconnect());
-    this.reconnectMs = Math.min(2 * this.reconnectMs, LONGEST_RECONNECT_MS);
+    this.cancelReconnect = this.clock.after(this.backoff.nextMs(), () => this.reconnect());
   }
 }

@@ -1,6 +1,7 @@
 import type { Lane } from "../../src/core/frame.js";
 import { WINDOW_BYTES, WINDOW_MESSAGES } from "../../src/core/protocol.js";
 import { OUTBOX_BYTES } from "../../src/core/outbox.js";
+import { Backoff } from "../backoff.js";
 import type { Cancel, Clock } from "../clock.js";
 import type { Deliver } from "./destination.js";
 import { type CloseReason, ProtocolError } from "./protocol-error.js";
@@ -15,12 +16,11 @@ interface Waiting {
   confirm: () => void;
 }
 
-export interface HomeOptions {
+interface HomeOptions {
   name: string;
   key: Buffer;
   deliver: Deliver;
   clock: Clock;
-  onDeliveryError?: (error: unknown, retryMs: number) => void;
 }
 
 /**
@@ -40,7 +40,7 @@ export class Home {
   private delivering = false;
   private stopped = false;
   private cancelRetry: Cancel | undefined;
-  private retryMs = FIRST_RETRY_MS;
+  private readonly backoff = new Backoff(FIRST_RETRY_MS, LONGEST_RETRY_MS);
 
   constructor(readonly options: HomeOptions) {
     this.allowance = new SlotAllowance(options.clock);
@@ -105,8 +105,8 @@ export class Home {
         this.backlogBytes -= head.message.payload.length + Buffer.byteLength(head.message.topic);
         head.confirm();
       }
-    } catch (error) {
-      this.retryLater(error);
+    } catch {
+      this.retryLater();
     } finally {
       this.delivering = false;
     }
@@ -122,13 +122,11 @@ export class Home {
     const isWanted = (): boolean => this.backlog[0] === head && !this.stopped;
     await this.options.deliver({ id: `${origin}-${sequence}`, topic, payload, retain }, isWanted);
     this.lastDelivered.set(lane, { origin, sequence });
-    this.retryMs = FIRST_RETRY_MS;
+    this.backoff.reset();
   }
 
-  private retryLater(error: unknown): void {
-    this.options.onDeliveryError?.(error, this.retryMs);
+  private retryLater(): void {
     if (this.backlog.length === 0) return;
-    this.cancelRetry = this.options.clock.after(this.retryMs, () => this.retryNow());
-    this.retryMs = Math.min(2 * this.retryMs, LONGEST_RETRY_MS);
+    this.cancelRetry = this.options.clock.after(this.backoff.nextMs(), () => this.retryNow());
   }
 }
