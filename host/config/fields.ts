@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { z } from "zod";
 import { KEY_BYTES } from "../../src/core/protocol.js";
 import { parseBrokerUrl } from "../broker.js";
-import { parseBytes, parseDuration } from "../units.js";
+import { parseDuration } from "../units.js";
 import { parseAddress } from "./address.js";
 
 /** A group of keys that refuses any other, and lists the ones it knows. */
@@ -52,7 +52,6 @@ export const countField = parsedField(
   "should be a whole number above 0, in digits alone.",
 );
 
-export const bytesField = parsedField(parseBytes, "should be a size, like 1500, 8KiB or 64MB.");
 export const durationField = parsedField(
   parseDuration,
   "should be a time, like 250ms, 5s or 2min.",

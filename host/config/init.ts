@@ -48,7 +48,7 @@ export interface InitRequest {
   force?: boolean;
 }
 
-export interface InitResult {
+interface InitResult {
   home: string;
   gatewayConfig: string;
   relayConfig: string;

@@ -16,7 +16,7 @@ export interface NewHome {
 }
 
 /** As much of an existing file as adding a home depends on. */
-export interface RelayOutline {
+interface RelayOutline {
   destination?: string;
   homes: Record<string, { topicPrefix?: string; destination?: string }>;
 }

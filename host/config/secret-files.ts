@@ -5,7 +5,7 @@ import { fileError } from "../errors.js";
 
 const OWNER_ONLY = 0o600;
 
-export interface SecretFile {
+interface SecretFile {
   path: string;
   text: string;
   /** An edit: a service that could read the file before must still be able to. */

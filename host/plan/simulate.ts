@@ -41,7 +41,7 @@ function repeated(series: SlotSeries, slotCount: number): SlotSeries {
   return sliceSeries(lapped, 0, slotCount);
 }
 
-export function slotsFor(
+function slotsFor(
   plan: Plan,
   { profile, series }: Traffic,
   { target = "host", slots = series?.slotCount ?? DRAWN_SLOTS[target], seed }: SimulationOptions,

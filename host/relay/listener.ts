@@ -10,7 +10,7 @@ const KEEP_ALIVE_MS = 120_000;
 
 export const DEFAULT_MAX_HANDSHAKES = 2048;
 
-export interface ListenerOptions
+interface ListenerOptions
   extends ListenAddress, Pick<SessionOptions, "clock" | "findHome" | "defer"> {
   /** One more closes the oldest, so that clients that stall cannot keep a gateway out. */
   maxHandshakes?: number;

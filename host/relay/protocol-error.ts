@@ -1,5 +1,5 @@
 /** Why a relay drops a connection. These are the labels of its logs and metrics. */
-export type DropReason =
+type DropReason =
   | "not-hushgate"
   | "wire-version"
   | "unknown-key"

@@ -5,7 +5,7 @@ import { SlotCounter } from "./slot-counter.js";
 import { countBelow } from "./slots.js";
 import type { Profile, SlotSeries } from "./traffic.js";
 
-export interface OnOffSource {
+interface OnOffSource {
   slotMs: number;
   /** The size of the one message in each busy slot. */
   bytes: number;

@@ -52,19 +52,3 @@ export function sliceSeries(series: SlotSeries, fromSlot: number, toSlot: number
     messages: series.messages.slice(begin, end),
   };
 }
-
-/** The same traffic in slots that are a whole `factor` longer. */
-export function coarsenSeries(series: SlotSeries, factor: number): SlotSeries {
-  const counter = new SlotCounter(series.slotMs * factor, series.startSeconds);
-  series.busySlots.forEach((slot, index) =>
-    counter.add(Math.floor(slot / factor), series.bytes[index], series.messages[index]),
-  );
-  const busy = counter.finish();
-  const idleAtStart = Math.floor(series.busySlots[0] / factor);
-  return {
-    ...busy,
-    startSeconds: series.startSeconds,
-    slotCount: Math.ceil(series.slotCount / factor),
-    busySlots: busy.busySlots.map((slot) => slot + idleAtStart),
-  };
-}

@@ -5,7 +5,7 @@ import { drawSeries, onOffSeries } from "../../host/trace/generate.js";
 import { PAPER_PROFILES } from "../../host/trace/paper-profiles.js";
 import { SlotCollector } from "../../host/trace/slot-collector.js";
 import { SlotCounter } from "../../host/trace/slot-counter.js";
-import { coarsenSeries, profileOf, seriesOf, sliceSeries } from "../../host/trace/slots.js";
+import { profileOf, seriesOf, sliceSeries } from "../../host/trace/slots.js";
 import type { SlotSeries } from "../../host/trace/traffic.js";
 
 const packets = (times: number[], sizes: number[]) => ({
@@ -59,14 +59,10 @@ test("keeps a packet that comes before the slot edges were fixed", () => {
   expect([series.startSeconds, bytesOfEverySlot(series)]).toEqual([7.5, [9, 0, 0, 9, 9]]);
 });
 
-test("slices and coarsens, with the idle slots at the ends", () => {
+test("slices, with the idle slots at the ends", () => {
   const series = seriesOf(packets([10, 13, 14, 15, 19], [1, 2, 3, 4, 5]), 1000);
   const slice = sliceSeries(series, 1, 8);
   expect([slice.startSeconds, bytesOfEverySlot(slice)]).toEqual([11, [0, 0, 2, 3, 4, 0, 0]]);
-  const coarse = coarsenSeries(slice, 2);
-  expect(bytesOfEverySlot(coarse)).toEqual([0, 5, 4, 0]);
-  expect([coarse.slotMs, coarse.startSeconds, [...coarse.messages]]).toEqual([2000, 11, [2, 1]]);
-  expect(bytesOfEverySlot(coarsenSeries(sliceSeries(series, 1, 3), 2))).toEqual([0]);
 });
 
 test("draws slots in a profile's proportions", () => {

@@ -10,7 +10,7 @@ import { MOST_ALARMS } from "./walk.js";
 const OFF = { ideal: 0.3, real: 4 };
 
 export const KINDS = ["timer", "tally", "counter", "latch"] as const;
-export type Kind = (typeof KINDS)[number];
+type Kind = (typeof KINDS)[number];
 
 export class Starts {
   private readonly ascending: Float64Array;

@@ -3,7 +3,7 @@
 const PARTS = 8;
 const SIZE_BANDS = 8;
 
-export type Features = (sizes: Float64Array) => number[];
+type Features = (sizes: Float64Array) => number[];
 
 /** Sizes that divide those seen into bands, so that a plan with few sizes has a band for each. */
 function bandEdges(windows: Float64Array[]): number[] {

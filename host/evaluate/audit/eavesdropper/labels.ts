@@ -13,7 +13,7 @@ export interface LabelOptions {
   keepSilent?: boolean;
 }
 
-export interface PlacedLabels {
+interface PlacedLabels {
   /** Ascending. */
   slots: number[];
   /** How many were left out, for each reason. */

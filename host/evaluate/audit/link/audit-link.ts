@@ -26,7 +26,7 @@ const SIDE_RUN_SHARE = 1 / 30;
 const LONGEST_TIMED_RUN_MS = 3_600_000;
 const FEWEST_TIMED_SLOTS = 4;
 
-export interface LinkOptions extends Faults {
+interface LinkOptions extends Faults {
   random: RandomStream;
   /** For the bounds on ε. The other checks add about an eighth. */
   slots?: number;

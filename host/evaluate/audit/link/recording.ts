@@ -48,7 +48,7 @@ export interface Recording {
   clearSlot?: number;
 }
 
-export interface RecordingOptions extends Faults {
+interface RecordingOptions extends Faults {
   onWire?: (event: WireEvent) => void;
   onSlot?: () => void;
 }
