@@ -65,14 +65,15 @@ export class Gateway {
   }
 
   async start(): Promise<void> {
+    reserve.forPackets = undefined;
     await loadEvents(this.stream.outbox);
     this.inputs.start();
-    reserve.forPackets = undefined;
   }
 
   /** For the end of the program. */
   async stop(): Promise<void> {
     this.link.disconnect();
+    reserve.forRecords = undefined;
     await saveEvents(this.stream.outbox);
   }
 

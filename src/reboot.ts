@@ -9,8 +9,9 @@ import { ORIGIN_BYTES } from "./core/frame.js";
 import { type Outbox, OUTBOX_BYTES } from "./core/outbox.js";
 import { REBOOT_UPTIME_MS } from "./core/status.js";
 import { CHUNK_BYTES, SETTINGS_VERSION } from "./core/stored-settings.js";
+import { outboxRing } from "./heap.js";
 import { sha256 } from "./platform.js";
-import { readValue, writeValue } from "./store.js";
+import { readInto, readValue, writeValue } from "./store.js";
 
 const TRANSFER_MS = 3000;
 
@@ -52,7 +53,7 @@ export async function saveEvents(outbox: Outbox<Buffer>): Promise<void> {
   await ds.sleep(Math.max(0, doneAt - ds.millis()));
 }
 
-/** Fills an empty outbox with what was saved, under the same ids, and clears the flash. */
+/** Fills a new outbox with what was saved, under the same ids, and clears the flash. */
 export async function loadEvents(outbox: Outbox<Buffer>): Promise<void> {
   const doneAt = ds.millis() + TRANSFER_MS;
   const header = await readValue(HEADER_KEY);
@@ -63,14 +64,13 @@ export async function loadEvents(outbox: Outbox<Buffer>): Promise<void> {
     cleared &&
     header[0] === SETTINGS_VERSION &&
     holdsAt(header, DIGEST_OFFSET, topicsDigest(outbox), DIGEST_BYTES);
-  const length = usable ? readU16(header, LENGTH_OFFSET) : 0;
   if (usable) {
+    outbox.frames.length = readU16(header, LENGTH_OFFSET);
     outbox.first = readU31(header, FIRST_OFFSET);
     outbox.origin.blitAt(0, header, ORIGIN_OFFSET, ORIGIN_BYTES);
   }
   for (let at = 0; at < OUTBOX_BYTES; at += CHUNK_BYTES) {
-    const chunk = await readValue(`${HEADER_KEY}${at}`);
-    outbox.frames.push(chunk, 0, Math.max(0, Math.min(CHUNK_BYTES, length - at)));
+    await readInto(`${HEADER_KEY}${at}`, outboxRing, at);
     await writeValue(`${HEADER_KEY}${at}`, Buffer.alloc(0));
   }
   await ds.sleep(Math.max(0, doneAt - ds.millis()));

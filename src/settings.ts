@@ -20,7 +20,7 @@ import { MAX_TABLE_BYTES, TABLE_CHECKSUM_BYTES } from "./core/table.js";
 import { reserve, RESERVE_BYTES, tableBytes } from "./heap.js";
 import { NativeTable } from "./native-table.js";
 import { sha256 } from "./platform.js";
-import { readValue } from "./store.js";
+import { readInto, readValue } from "./store.js";
 
 export interface Settings {
   /** Read only at the start, while the heap has room for it. */
@@ -37,8 +37,7 @@ async function readPart(
   length: number,
 ): Promise<void> {
   for (let chunk = 0; chunk * CHUNK_BYTES < length; chunk++) {
-    const bytes = await readValue(chunkKey(bank, part, chunk));
-    target.blitAt(chunk * CHUNK_BYTES, bytes, 0, bytes.length);
+    await readInto(chunkKey(bank, part, chunk), target, chunk * CHUNK_BYTES);
   }
 }
 

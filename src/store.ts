@@ -18,21 +18,31 @@ function keyPrefix(key: string): Buffer {
   return Buffer.from(key).concat(Buffer.alloc(1));
 }
 
-/** Empty if the key was never set. One read at a time. */
-export async function readValue(key: string): Promise<Buffer> {
+/** One at a time. The value lies in `reply` from `start` on, and is empty if it was never set. */
+async function read(key: string, use: (reply: Buffer, start: number) => void): Promise<void> {
   const prefix = keyPrefix(key);
-  let value: Buffer | undefined;
   store.onReport = (report) => {
     const reply = report.payload;
     if (report.serviceCommand !== GET || reply.length < prefix.length) return;
-    if (holdsAt(reply, 0, prefix, prefix.length)) value = reply.slice(prefix.length);
+    if (!holdsAt(reply, 0, prefix, prefix.length)) return;
+    store.onReport = undefined;
+    use(reply, prefix.length);
   };
-  while (!value) {
-    await store.sendCommand(GET, prefix);
-    for (let ms = 0; !value && ms < RESEND_MS; ms += REPLY_POLL_MS) await ds.sleep(REPLY_POLL_MS);
+  for (let ms = 0; store.onReport; ms += REPLY_POLL_MS) {
+    if (ms % RESEND_MS === 0) await store.sendCommand(GET, prefix);
+    await ds.sleep(REPLY_POLL_MS);
   }
-  store.onReport = undefined;
+}
+
+export async function readValue(key: string): Promise<Buffer> {
+  let value: Buffer;
+  await read(key, (reply, start) => (value = reply.slice(start)));
   return value;
+}
+
+/** For long values, of which the heap may have no room for a second copy. It writes what fits. */
+export async function readInto(key: string, target: Buffer, offset: number): Promise<void> {
+  await read(key, (reply, start) => target.blitAt(offset, reply, start, reply.length - start));
 }
 
 /** False if it does not read back. */

@@ -1,6 +1,8 @@
 import { expect, test } from "vitest";
 import { setSimulatedPin } from "../../host/board/gateway-service.js";
+import { INPUT_TYPES } from "../../host/board/inputs.js";
 import { hardwareModels } from "../../host/board/models.js";
+import { RandomStream } from "../../host/random.js";
 import { MAX_SLOT_BYTES } from "../../src/core/protocol.js";
 import { GatewayState, REBOOT_UPTIME_MS } from "../../src/core/status.js";
 import { runOverloaded } from "../support/overload.js";
@@ -138,4 +140,26 @@ test("an ESP32-S2 has room for slots of every awkward size", async () => {
   expect((await virtual.status()).sentBytes).toBeGreaterThan(
     4 * sizes.reduce((sum, size) => sum + size),
   );
+});
+
+test("an ESP32-S2 has room to start, save and load events with any settings", async () => {
+  const random = new RandomStream(5);
+  const module = vmWithHeap(S2_HEAP_BYTES);
+  const types = Object.keys(INPUT_TYPES);
+  for (let run = 0; run < 12; run++) {
+    const virtual = new VirtualBoard({ module });
+    const sensors = [0, 1, 2].map((index) => ({
+      type: types[(run + index) % types.length],
+      topic: "t".repeat(100 - random.below(20)),
+    }));
+    for (const { type } of sensors) virtual.plugIn(INPUT_TYPES[type].service, 0.5);
+    for (const port of [1, 2]) {
+      await virtual.deploy({
+        inputs: sensors,
+        relay: { host: "h".repeat(1 + random.below(250)), port },
+      });
+      await virtual.clock.advance(3000);
+    }
+    expect((await virtual.status()).state).toBe(GatewayState.Online);
+  }
 });

@@ -49,7 +49,8 @@ test(
       troubleEvery: 10_000,
       fullPolling: 0.02,
     };
-    const run = await runOverloaded(1_000_000, options);
+    // It counts the bridge's rounds, and a few of those fall into each change of table.
+    const run = await runOverloaded(1_001_000, options);
     expect(run.status.slots).toBeGreaterThanOrEqual(1_000_000);
     expect(run.status.connections).toBeGreaterThanOrEqual(100);
     expect(run.status.refusedEvents).toBeGreaterThan(0);
