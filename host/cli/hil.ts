@@ -5,6 +5,7 @@ import { fileError, InputError, RunError } from "../errors.js";
 import { count, examples } from "./arguments.js";
 import { checkLine, junitXml, totalLine } from "./hil-summary.js";
 import { note, printJson, printLines, warn } from "./output.js";
+import { withStopSignal } from "./stop-signal.js";
 
 /** Fewer would leave the statistical checks blind. */
 const FEWEST_SLOTS = 100;
@@ -59,21 +60,18 @@ async function run(flags: HilFlags): Promise<void> {
   if (flags.slots < FEWEST_SLOTS) throw new InputError(`Give --slots ${FEWEST_SLOTS} or more.`);
   // A bad path shows now, and no earlier run's report can pass for this one's.
   await writeReport(flags.junit, "");
-  const interruption = new AbortController();
-  const interrupt = (): void => {
-    note("Stopping, once the board has its own settings back.");
-    interruption.abort();
-  };
-  process.once("SIGINT", interrupt).once("SIGTERM", interrupt);
-  const result = await runSuite(flags, interruption.signal).finally(() =>
-    process.off("SIGINT", interrupt).off("SIGTERM", interrupt),
-  );
+  const { result, interrupted } = await withStopSignal(["SIGINT", "SIGTERM"], async (stop) => {
+    stop.addEventListener("abort", () =>
+      note("Stopping, once the board has its own settings back."),
+    );
+    return { result: await runSuite(flags, stop), interrupted: stop.aborted };
+  });
 
   if (!result.firmwareIsCurrent) warn("The board's firmware is not this package's build.");
   await writeReport(flags.junit, junitXml(result));
   if (flags.json) printJson(result);
   else printLines(["", totalLine(result)]);
-  if (interruption.signal.aborted) throw new RunError("The suite was interrupted.");
+  if (interrupted) throw new RunError("The suite was interrupted.");
   if (!result.passed) throw new RunError("The board failed. docs/esp32.md explains each check.");
 }
 

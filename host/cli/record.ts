@@ -5,9 +5,9 @@ import { formatCount } from "../wording.js";
 import { formatBytes, formatDuration } from "../units.js";
 import { collect, count, duration, examples } from "./arguments.js";
 import { note, printJson, printLines, warn } from "./output.js";
+import { withStopSignal } from "./stop-signal.js";
 
 const PASSWORD_VARIABLE = "HUSHGATE_MQTT_PASSWORD";
-const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"];
 const PROGRESS_MS = 10_000;
 
 interface RecordFlags {
@@ -37,23 +37,18 @@ function progressNotes(): (recording: Recording) => void {
 
 async function record(flags: RecordFlags): Promise<Recording> {
   const { recordBroker } = await import("../trace/record.js");
-  const stopping = new AbortController();
-  const stop = (): void => stopping.abort();
-  for (const signal of STOP_SIGNALS) process.once(signal, stop);
-  try {
-    return await recordBroker({
+  return withStopSignal(["SIGINT", "SIGTERM", "SIGHUP"], (signal) =>
+    recordBroker({
       ...flags,
       topics: flags.topic,
       durationMs: flags.duration,
       password: process.env[PASSWORD_VARIABLE] || undefined,
-      signal: stopping.signal,
+      signal,
       onListening: () => note(`Recording ${flags.topic.join(", ")}. Press Ctrl-C to finish.`),
       onMessage: progressNotes(),
       onWarning: warn,
-    });
-  } finally {
-    for (const signal of STOP_SIGNALS) process.off(signal, stop);
-  }
+    }),
+  );
 }
 
 async function run(flags: RecordFlags): Promise<void> {

@@ -43,12 +43,14 @@ async function run(flags: StatusFlags): Promise<void> {
   const running = config && (await askGateway(config.stateDir, { command: "status" }));
   const board = flags.board ?? running?.target ?? config?.board.port ?? "sim";
   const gateway = running?.target === board ? running : undefined;
+  if (!gateway && board === "sim") {
+    note(
+      "Nothing is carried until you run `hushgate gateway`. Starting the simulator only to ask it.",
+    );
+  }
   const health = gateway
     ? gateway.board && healthOf(gateway.board)
     : await withBoard(board, config?.stateDir, readHealth);
-  if (!gateway && board === "sim") {
-    note("No gateway runs, so nothing is being carried. The simulator was started only to ask it.");
-  }
   const bridges = gateway && (gateway.sourceConnected !== undefined || gateway.waitingMessages > 0);
 
   if (flags.json) {

@@ -14,6 +14,7 @@ import type { Packets } from "../trace/traffic.js";
 import { formatBytes } from "../units.js";
 import { asArgument, collect, duration } from "./arguments.js";
 import { note, warn, withProgress } from "./output.js";
+import { withStopSignal } from "./stop-signal.js";
 
 const PACKET_FLAGS = "Choosing packets:";
 const TABLE_FLAGS = "Reading tables:";
@@ -93,24 +94,26 @@ async function load<T>(
   { device, slot, ...flags }: TraceFlags,
   read: (paths: string[], options: TraceOptions) => Promise<T>,
 ): Promise<T> {
-  // Ctrl-C stops the tcpdump before the pipe too, and what it has captured is worth keeping.
-  const awaitEnd = (): void => note("Reading to the end of the input. Ctrl-C again gives up.");
-  if (paths.includes("-")) process.once("SIGINT", awaitEnd);
   const warnings: string[] = [];
   try {
-    return await withProgress("Reading", (progress) =>
-      read(paths, {
-        maxGapSeconds: MAX_GAP_SECONDS,
-        ...flags,
-        devices: device,
-        slotMs: slot,
-        progress,
-        pipeProgress: pipeMeter(),
-        onWarning: (message) => warnings.push(message),
-      }),
-    );
+    // Ctrl-C stops the tcpdump before the pipe too, and what it has captured is worth keeping.
+    return await withStopSignal(paths.includes("-") ? ["SIGINT"] : [], (stop) => {
+      stop.addEventListener("abort", () =>
+        note("Reading to the end of the input. Ctrl-C again gives up."),
+      );
+      return withProgress("Reading", (progress) =>
+        read(paths, {
+          maxGapSeconds: MAX_GAP_SECONDS,
+          ...flags,
+          devices: device,
+          slotMs: slot,
+          progress,
+          pipeProgress: pipeMeter(),
+          onWarning: (message) => warnings.push(message),
+        }),
+      );
+    });
   } finally {
-    process.off("SIGINT", awaitEnd);
     // Only now, so that they do not break into the progress bar.
     warnings.forEach(warn);
   }
