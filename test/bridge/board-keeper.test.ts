@@ -2,20 +2,25 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { Feeder } from "../../host/board/feeder.js";
 import { MemoryStore } from "../../host/board/message-store.js";
 import { OpenBoard } from "../../host/board/open.js";
+import { Simulator } from "../../host/board/simulator.js";
 import { BoardKeeper } from "../../host/bridge/board-keeper.js";
 import { Notices } from "../../host/bridge/notices.js";
+import { realClock } from "../../host/clock.js";
 import { offeredBytes } from "../../src/core/protocol.js";
 import { countingPlan, KEY, recordedLog } from "./fixtures.js";
 
-vi.mock("../../host/board/deploy.js", () => ({
-  deploy: async () => ({ model: "sim", tableHash: "", changed: [], warnings: [] }),
-}));
-
 test("arrivals count the same while the board is away, empty ones too", async () => {
   const announce = vi.spyOn(Feeder.prototype, "announce");
-  const link = { send() {}, listen() {}, async close() {}, lost: new Promise<Error>(() => {}) };
+  onTestFinished(() => announce.mockRestore());
+  const network = { open: () => ({ write() {}, close() {} }) };
+  const simulator = new Simulator({ clock: realClock, network });
+  const link = Object.assign(simulator, { lost: new Promise<Error>(() => undefined) });
   const keeper = new BoardKeeper(
-    { plan: countingPlan(100, 500), relay: { host: "", port: 0 }, key: Buffer.from(KEY, "hex") },
+    {
+      plan: countingPlan(100, 500),
+      relay: { host: "127.0.0.1", port: 1 },
+      key: Buffer.from(KEY, "hex"),
+    },
     {
       open: async () => new OpenBoard(link),
       store: new MemoryStore(),
