@@ -3,12 +3,9 @@ import { parseBrokerUrl } from "../broker.js";
 import { formatAddress } from "../config/address.js";
 import type { GatewayConfig, SourceConfig } from "../config/gateway-config.js";
 import type { Plan } from "../plan/plan.js";
+import { commandLine } from "../shell.js";
 
 const TRACE = "today.csv";
-
-function shellWord(word: string): string {
-  return /^[\w./:@%=-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
-}
 
 /** Rounded down, so that the new plan hides no less. */
 function epsilon(value: number): string {
@@ -37,5 +34,5 @@ export function replanCommand(configPath: string, config: GatewayConfig, plan: P
     ],
     ["deploy", "--config", configPath],
   ];
-  return commands.map((words) => `hushgate ${words.map(shellWord).join(" ")}`).join(" && ");
+  return commands.map((words) => commandLine(["hushgate", ...words])).join(" && ");
 }

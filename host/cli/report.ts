@@ -40,7 +40,7 @@ async function ofPaper(): Promise<Outcome> {
 
 async function ofTraffic(paths: string[], flags: ReportFlags, typed: string[]): Promise<Outcome> {
   const traffic = await loadTraffic(paths, flags);
-  const { pathWord } = await import("../evaluate/report/shell.js");
+  const { pathWord } = await import("../shell.js");
   const { trafficReport } = await import("../evaluate/report/traffic/report.js");
   const { sweepLines } = await import("./report-summary.js");
   const { mechanism, ideal, maxSize, sizeStep, eps } = flags;

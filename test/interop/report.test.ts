@@ -14,7 +14,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import fc from "fast-check";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
-import { commandLine } from "../../host/evaluate/report/shell.js";
+import { commandLine } from "../../host/shell.js";
 import { startChromium } from "../report/chromium.js";
 import { AWKWARD_NAMES } from "../report/names.js";
 import { hushgate } from "../support/cli.js";

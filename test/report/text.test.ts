@@ -5,7 +5,7 @@ import { describe, expect, it } from "vitest";
 import { linearTicks, logTicks } from "../../host/evaluate/report/charts/ticks.js";
 import { formatCsv } from "../../host/evaluate/report/csv.js";
 import { markup } from "../../host/evaluate/report/markup.js";
-import { commandLine, pathWord } from "../../host/evaluate/report/shell.js";
+import { commandLine, pathWord } from "../../host/shell.js";
 import { budgetOf } from "../../host/evaluate/report/traffic/budgets.js";
 
 describe("markup", () => {

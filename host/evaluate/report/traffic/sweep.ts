@@ -12,7 +12,7 @@ import type { PlanRequest } from "../../../plan/request.js";
 import type { Progress } from "../../../progress.js";
 import type { Traffic } from "../../../trace/traffic.js";
 import { baselineLook, type Look, MOST_SERIES, seriesLook } from "../palette.js";
-import { commandLine } from "../shell.js";
+import { commandLine } from "../../../shell.js";
 import { type Budget, budgetOf, chooseBudgets } from "./budgets.js";
 
 export interface SweepOptions extends Pick<

@@ -1,6 +1,6 @@
 /** Command lines that a POSIX shell splits back into the same words, and runs nothing else of. */
 
-const PLAIN = /^[\w%+:,./-]+$/;
+const PLAIN = /^(?!@)[\w@%+:,./-]+$/;
 /** Not safe to paste, or to pass through a page or a spreadsheet, even inside quotes. */
 const FRAGILE = /[\p{Cc}\p{Bidi_Control}\ufffe\uffff]|;(?=[\s"]*[=+\-@])/u;
 
