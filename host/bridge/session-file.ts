@@ -4,8 +4,9 @@ import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
 import { errorCode, fileError, InputError } from "../errors.js";
+import { checkFormat } from "../file-format.js";
+import { parseJson } from "../json.js";
 import { replaceFile } from "../replace-file.js";
-import { checkFormat, parseJson } from "../text.js";
 import { oneAtATime } from "./one-at-a-time.js";
 
 const FORMAT = "hushgate-session/1";

@@ -6,7 +6,8 @@ import { dirname, resolve } from "node:path";
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from "yaml";
 import type { z } from "zod";
 import { errorCode, InputError } from "../errors.js";
-import { checkFormat, readTextFile } from "../text.js";
+import { checkFormat } from "../file-format.js";
+import { readTextFile } from "../text.js";
 import { syntaxFault } from "./yaml-syntax.js";
 
 export interface ConfigKind<T> {

@@ -3,8 +3,10 @@ import { z } from "zod";
 import { WEIGHT_TOTAL } from "../../src/core/protocol.js";
 import { sum } from "../arithmetic.js";
 import { InputError } from "../errors.js";
+import { checkFormat } from "../file-format.js";
+import { parseJson } from "../json.js";
 import { replaceFile } from "../replace-file.js";
-import { checkFormat, parseJson, readTextFile } from "../text.js";
+import { readTextFile } from "../text.js";
 import { type Plan, PLAN_FORMAT, PREDICTION_BASES } from "./plan.js";
 
 const LARGEST_SIZE = 2 ** 31 - 1;

@@ -1,6 +1,7 @@
 /** Reads what a planning command is given: traces of any kind, or one profile. */
 import { stat } from "node:fs/promises";
 import { InputError } from "../errors.js";
+import { parseJson } from "../json.js";
 import { formatDuration } from "../units.js";
 import { PcapParser } from "./capture/pcap.js";
 import { PcapngParser } from "./capture/pcapng.js";
@@ -17,7 +18,7 @@ import { type Sender, SenderTally } from "./senders.js";
 import { SlotCollector } from "./slot-collector.js";
 import { profileOf } from "./slots.js";
 import { type Source, STANDARD_INPUT, withSource } from "./source.js";
-import { parseJson, readText } from "../text.js";
+import { readText } from "../text.js";
 import type { Packets, Profile, Traffic } from "./traffic.js";
 
 export type { TraceOptions };
