@@ -11,3 +11,7 @@ export function mean(values: ArrayLike<number>): number {
 export function clamp(value: number, least: number, most: number): number {
   return Math.min(Math.max(value, least), most);
 }
+
+export function distinctAscending(values: number[]): number[] {
+  return [...new Set(values)].sort((a, b) => a - b);
+}

@@ -1,4 +1,5 @@
 /** The paper's policies that need no search: constant sizes (PST*, PPS*) and padding alone. */
+import { distinctAscending } from "../arithmetic.js";
 import { type Arrivals, meanOutput } from "./arrivals.js";
 import { wireBytes } from "./costs.js";
 import { allowedSize, type Goal, OverBudget } from "./goal.js";
@@ -6,7 +7,7 @@ import type { Policy } from "./queue-model.js";
 
 /** The policy that gives each class one size for certain. */
 function certain(classSizes: number[]): Policy {
-  const sizes = [...new Set(classSizes)].sort((a, b) => a - b);
+  const sizes = distinctAscending(classSizes);
   return { sizes, channel: classSizes.map((own) => sizes.map((size) => (size === own ? 1 : 0))) };
 }
 

@@ -3,7 +3,7 @@
  * channel, so descents start from many vertices. The starts are seeded: every run is the same.
  */
 import { MAX_RECORD_PAYLOAD } from "../../src/core/protocol.js";
-import { sum } from "../arithmetic.js";
+import { distinctAscending, sum } from "../arithmetic.js";
 import { RandomStream } from "../random.js";
 import { type Arrivals, meanOutput } from "./arrivals.js";
 import { cheapestChannel, type ChannelLimits } from "./channel-lp.js";
@@ -28,10 +28,6 @@ export interface Problem {
   silentWhenIdle: boolean;
   /** A trace's slots are not independent, so the last digits of its E[Q] are not worth having. */
   effort: keyof typeof EFFORTS;
-}
-
-function ascending(sizes: number[]): number[] {
-  return [...new Set(sizes)].sort((a, b) => a - b);
 }
 
 function limitsOf({ arrivals, goal, silentWhenIdle }: Problem, sizes: number[]): ChannelLimits {
@@ -127,7 +123,7 @@ function usedSizes({ sizes, channel }: Policy): number[] {
 
 /** The paper's output sizes: those of the input. */
 function inputSizes({ arrivals, goal }: Problem): number[] {
-  return ascending(arrivals.classes.map(({ largest }) => allowedSize(largest, goal)));
+  return distinctAscending(arrivals.classes.map(({ largest }) => allowedSize(largest, goal)));
 }
 
 export function searchChannel(problem: Problem): Solution {
@@ -148,7 +144,7 @@ function coarseSizes(problem: Problem): number[] {
     const fullRecords = size - (size % MAX_RECORD_PAYLOAD);
     sizes.push(allowedSize(size, goal), fullRecords - (fullRecords % step));
   }
-  return ascending(sizes);
+  return distinctAscending(sizes);
 }
 
 /** The sizes in use, and others at doubling distances on both sides of each. */
@@ -171,7 +167,7 @@ export function searchSizes(problem: Problem, rivals: Policy[]): Solution {
   const refine = (start: Policy): Solution => {
     let solution = { ...start, queueBytes: Infinity };
     for (let round = 0; round < refinements; round++) {
-      const sizes = ascending([...coarse, ...sizesAround(solution, problem.goal, top)]);
+      const sizes = distinctAscending([...coarse, ...sizesAround(solution, problem.goal, top)]);
       const before = solution.queueBytes;
       solution = descend(
         model,

@@ -1,4 +1,5 @@
 /** The runs of the experiments, arranged for looking up and comparing. */
+import { distinctAscending } from "../../../arithmetic.js";
 import type { Comparison, Reading } from "./evidence.js";
 import { type Run, type Setting, shaperName, trafficName } from "./experiments.js";
 
@@ -80,6 +81,6 @@ export class Results {
   }
 
   efficiencies(): number[] {
-    return [...new Set(this.runs.map(({ efficiency }) => efficiency))].sort((a, b) => a - b);
+    return distinctAscending(this.runs.map(({ efficiency }) => efficiency));
   }
 }

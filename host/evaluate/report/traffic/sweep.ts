@@ -1,4 +1,5 @@
 /** A plan for each ε at each budget, with the command that makes it. */
+import { distinctAscending } from "../../../arithmetic.js";
 import { InputError } from "../../../errors.js";
 import { optimize } from "../../../plan/optimize.js";
 import type { Plan } from "../../../plan/plan.js";
@@ -56,8 +57,6 @@ export interface Sweep {
   featured: Choice;
 }
 
-const ascending = (values: number[]): number[] => [...new Set(values)].sort((a, b) => a - b);
-
 export function epsWord(eps: number): string {
   return eps === Infinity ? "inf" : String(eps);
 }
@@ -68,7 +67,7 @@ export function meanDelayMs({ predicted, slotMs }: Plan): number {
 
 function levelsOf(options: SweepOptions, table: PlanRequest): Level[] {
   const presets = Object.keys(PRESETS) as PresetName[];
-  const values = ascending(options.eps ?? presets.map((name) => PRESETS[name].eps));
+  const values = distinctAscending(options.eps ?? presets.map((name) => PRESETS[name].eps));
   if (values.length > MOST_SERIES) {
     throw new InputError(`A plot has room for ${MOST_SERIES} values of --eps. Give fewer.`);
   }
@@ -121,7 +120,9 @@ export async function sweep(
   const { ideal, maxSize, sizeStep, inputWords } = options;
   const table = { ideal, maxSize, sizeStep };
   const levels = levelsOf(options, table);
-  const budgets = ascending(options.budgets ?? (await chooseBudgets(traffic, table))).map(budgetOf);
+  const budgets = distinctAscending(options.budgets ?? (await chooseBudgets(traffic, table))).map(
+    budgetOf,
+  );
   const choices: Choice[] = [];
   let refusal: InputError | undefined;
   let done = 0;
