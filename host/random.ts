@@ -1,5 +1,6 @@
-import { createCipheriv, createHash, randomBytes } from "node:crypto";
+import { createCipheriv, randomBytes } from "node:crypto";
 import { WEIGHT_TOTAL } from "../src/core/protocol.js";
+import { sha256 } from "./sha256.js";
 
 const BLOCK = new Uint8Array(16 * 1024);
 
@@ -13,7 +14,7 @@ export class RandomStream {
   private offset = 0;
 
   constructor(seed: number | string = randomBytes(16).toString("hex")) {
-    const key = createHash("sha256").update(String(seed)).digest();
+    const key = sha256(String(seed));
     this.cipher = createCipheriv("aes-256-ctr", key, Buffer.alloc(16));
   }
 

@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import {
   PackedTable,
   TABLE_CLASSES_OFFSET,
@@ -15,12 +14,9 @@ import {
   TABLE_HEADER_BYTES,
 } from "../../src/core/table.js";
 import type { Shaper } from "../plan/plan.js";
+import { sha256 } from "../sha256.js";
 
 const LARGEST_BOUND = 0x7fffffff;
-
-export function sha256(bytes: Buffer): Buffer {
-  return createHash("sha256").update(bytes).digest();
-}
 
 /** The table as a board stores it. The shaper must fit a board. */
 export function packTable({ slotMs, classBounds, weights, sizes, next }: Shaper): Buffer {

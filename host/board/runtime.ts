@@ -1,10 +1,10 @@
 /** DeviceScript's runtime on a board: what it is, the program that it holds, and its reset. */
 import { RunError } from "../errors.js";
+import { sha256 } from "../sha256.js";
 import { type Board, CONTROL_SERVICE, MANAGER_SERVICE } from "./board.js";
 import { encodeWords } from "./gateway-service.js";
 import { PIPE_INDEX } from "./jacdac.js";
 import { type BoardModel, hardwareModels, SIMULATOR_MODEL } from "./models.js";
-import { sha256 } from "./pack.js";
 
 const RESET = 0x82;
 const PRODUCT_ID_REGISTER = 0x181;

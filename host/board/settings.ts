@@ -13,8 +13,8 @@ import {
   SETTINGS_VERSION,
 } from "../../src/core/stored-settings.js";
 import { RunError } from "../errors.js";
+import { sha256 } from "../sha256.js";
 import type { Board } from "./board.js";
-import { sha256 } from "./pack.js";
 
 const SETTINGS_SERVICE = 0x1107dc4a;
 const GET = 0x80;

@@ -1,9 +1,9 @@
 /** The bytes of the journal's head and entries, as docs/mqtt.md lays them out. */
 import { ORIGIN_BYTES } from "../../src/core/frame.js";
 import { MAX_MESSAGE_BYTES, MAX_TOPIC_BYTES } from "../../src/core/protocol.js";
-import { sha256 } from "../board/pack.js";
 import { InputError } from "../errors.js";
 import type { Message } from "../message.js";
+import { sha256 } from "../sha256.js";
 
 const MAGIC = "HGJL";
 const VERSION = 1;

@@ -1,18 +1,18 @@
 /** Sockets that live in a folder, so that the folder's mode decides who may reach them. */
-import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { chmod, mkdtemp, rm, symlink } from "node:fs/promises";
 import { connect, createServer, type Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { basename, dirname, join, resolve } from "node:path";
 import { errorCode } from "../errors.js";
+import { sha256 } from "../sha256.js";
 
 /** `sun_path` holds 104 bytes on macOS and 108 on Linux, and Node cuts a longer path unasked. */
 const LONGEST_ADDRESS_BYTES = 100;
 
 async function withAddress<T>(path: string, use: (address: string) => Promise<T>): Promise<T> {
   if (process.platform === "win32") {
-    return use(`\\\\.\\pipe\\hushgate-${createHash("sha256").update(resolve(path)).digest("hex")}`);
+    return use(`\\\\.\\pipe\\hushgate-${sha256(resolve(path)).toString("hex")}`);
   }
   if (Buffer.byteLength(path) <= LONGEST_ADDRESS_BYTES) return use(path);
   const shortcut = await mkdtemp(join(tmpdir(), "hushgate-"));

@@ -62,7 +62,7 @@ async function run(flags: FlashFlags): Promise<void> {
   const { downloadImage, imageUrl, preparedName, readImage } =
     await import("../board/flash/image.js");
   const { modelNamed } = await import("../board/models.js");
-  const { sha256 } = await import("../board/pack.js");
+  const { sha256 } = await import("../sha256.js");
   const { closePort, openPort } = await import("../board/serial/ports.js");
   if (!flags.model)
     throw new InputError("Name the chip with --model, as `hushgate boards` lists it.");
