@@ -25,7 +25,7 @@ const NO_DATA = Buffer.alloc(0);
 
 type ReportListener = (report: Packet) => void;
 
-export interface Patience {
+interface Patience {
   timeoutMs?: number;
   resendMs?: number;
 }

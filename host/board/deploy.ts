@@ -23,7 +23,7 @@ export type { Deployment };
 const START_TIMEOUT_MS = 15_000;
 const START_POLL_MS = 100;
 
-export type DeployedPart = "firmware" | "table" | "settings" | "wifi";
+type DeployedPart = "firmware" | "table" | "settings" | "wifi";
 
 export interface DeployResult {
   model: string;

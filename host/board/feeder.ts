@@ -32,7 +32,7 @@ const PROBE_INTERVAL_MS = 250;
 const LAST_CALL_MS = 10;
 const STATUS_INTERVAL_MS = 2000;
 
-export interface FeederEvents {
+interface FeederEvents {
   /** Just before a slot's arrivals are totalled. */
   onRound?: () => void;
   onStatus?: (status: BoardStatus) => void;

@@ -15,7 +15,7 @@ import { COUNT_MASK } from "../../src/core/record.js";
 import { nodeMemory } from "../node-memory.js";
 import type { MessageStore } from "./message-store.js";
 
-export interface Piece {
+interface Piece {
   offset: number;
   bytes: Buffer;
   /** Where the last message that ends in `bytes` ends, or 0. */

@@ -11,7 +11,7 @@ interface InputType {
 }
 
 const PULLS = { up: 1, down: -1, none: 0 };
-export type Pull = keyof typeof PULLS;
+type Pull = keyof typeof PULLS;
 
 /** Jacdac's readings are fixed-point: ten bits after the point, or a 16-bit fraction of the whole. */
 const FIXED_POINT = 100 * 1024;

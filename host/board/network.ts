@@ -1,7 +1,7 @@
 import { connect } from "node:net";
 
 /** None of these may be called from within `open`, `write` or `close`. */
-export interface SocketHandlers {
+interface SocketHandlers {
   onOpen(): void;
   onData(bytes: Buffer): void;
   onClose(): void;

@@ -14,7 +14,7 @@ const ANSWER_POLL_MS = 20;
 const PORT_TIMEOUT_MS = 6000;
 const SIMULATOR_TIMEOUT_MS = 30_000;
 
-export interface OpenOptions {
+interface OpenOptions {
   /** The simulator keeps its flash here, so the caller must be the folder's only user. */
   stateDir?: string;
   /** The simulated firmware has crashed, and restarts by itself. */

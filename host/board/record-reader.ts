@@ -5,7 +5,7 @@ import { RunError } from "../errors.js";
 import { connectionKeys, unseal } from "../relay/keys.js";
 import type { WireEvent } from "./wiretap.js";
 
-export interface OpenedRecord {
+interface OpenedRecord {
   size: number;
   /** How much of `size` is not padding. */
   used: number;

@@ -9,7 +9,7 @@ import type { FromSimulator, ToSimulator } from "./simulator-child.js";
 
 const CHILD_URL = new URL(`simulator-child${extname(import.meta.url)}`, import.meta.url);
 
-export interface SimulatorProcessOptions {
+interface SimulatorProcessOptions {
   /** Where the flash outlasts the process. It holds the key. Without it the board starts blank. */
   flashPath?: string;
   onPanic?: (description: string) => void;

@@ -7,8 +7,7 @@ import { promisify } from "node:util";
 import { errorMessage, fileError, InputError, RunError } from "../../errors.js";
 import { HIGHEST_PIN, type HardwareModel } from "../models.js";
 
-export const RELEASE_URL =
-  "https://github.com/microsoft/devicescript-esp32/releases/latest/download";
+const RELEASE_URL = "https://github.com/microsoft/devicescript-esp32/releases/latest/download";
 
 const DOWNLOAD_TIMEOUT_MS = 300_000;
 

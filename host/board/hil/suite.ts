@@ -32,7 +32,7 @@ export interface HilResult {
   checks: Check[];
 }
 
-export interface HilOptions {
+interface HilOptions {
   model: BoardModel;
   /** How many slots the statistical checks watch. */
   slots: number;
