@@ -99,6 +99,15 @@ function presetLines(request: PlanRequest, { privacy }: Plan): string[] {
     : [`Preset ${preset}: ${meaning}.`];
 }
 
+/** Why `auto` may have passed over a constant rate that looks better in the table. */
+function choiceLines(plan: Plan, { mechanism = "auto" }: PlanRequest, rival: Rival): string[] {
+  const looksQuicker =
+    rival.alike === "cost" && rival.plan && meanDelayMs(rival.plan) < meanDelayMs(plan);
+  return mechanism === "auto" && plan.predicted.basis === "held-out" && looksQuicker
+    ? ["The constant rate was quicker on that half. The choice weighs the first half too."]
+    : [];
+}
+
 export function optimizeSummary(plan: Plan, request: PlanRequest, rival: Rival): string[] {
   const states = plan.sizes.length > 1 ? `, ${plan.sizes.length} states` : "";
   return [
@@ -111,6 +120,7 @@ export function optimizeSummary(plan: Plan, request: PlanRequest, rival: Rival):
     ...figureLines(plan, rival),
     "",
     ...BASES[plan.predicted.basis ?? "profile"],
+    ...choiceLines(plan, request, rival),
   ];
 }
 
