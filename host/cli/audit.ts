@@ -69,7 +69,6 @@ export function register(program: Command): void {
   const zeroOrDuration = (text: string): number => (/^0+(m?s)?$/.test(text) ? 0 : duration(text));
   const command = program
     .command("audit")
-    .summary("attack a plan, as an eavesdropper would")
     .description(
       "Test the running bytecode from the bytes on its socket, and fail if it leaks more than the " +
         "plan claims. With a labelled trace, also measure how well an eavesdropper finds its events.",

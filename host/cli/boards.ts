@@ -49,7 +49,6 @@ async function run(flags: { json?: boolean }): Promise<void> {
 export function register(program: Command): void {
   program
     .command("boards")
-    .summary("list the models of board, and the serial ports")
     .description(
       "List the supported ESP32 models with their memory and pins, and the serial ports.",
     )

@@ -31,7 +31,6 @@ async function run(paths: string[], flags: CompareFlags): Promise<void> {
 export function register(program: Command): void {
   const command = program
     .command("compare")
-    .summary("compare every mechanism, and other shapers, on a trace")
     .description(
       "Fit every mechanism and baseline on the first half of a trace, at one byte budget, and " +
         "replay the second half. Without --efficiency or --budget, the budget is what `optimize` would spend.",

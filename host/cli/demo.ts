@@ -66,7 +66,6 @@ async function run(flags: DemoFlags, command: Command): Promise<void> {
 export function register(program: Command): void {
   const command = program
     .command("demo")
-    .summary("see the whole path at work, with no setup")
     .description(
       "Plan for some traffic, then send it through the real firmware and a relay on loopback.",
     )

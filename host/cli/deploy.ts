@@ -51,7 +51,6 @@ async function run(flags: DeployFlags): Promise<void> {
 export function register(program: Command): void {
   program
     .command("deploy")
-    .summary("put the firmware, plan and settings on a board")
     .description(
       "Write the firmware, the plan's table, the key, the relay's address, the inputs and the " +
         "WiFi network to a board, and read them back. Only what differs is written. " +

@@ -101,7 +101,6 @@ async function run(flags: FlashFlags): Promise<void> {
 export function register(program: Command): void {
   program
     .command("flash")
-    .summary("put the DeviceScript runtime on a new board")
     .description(
       "Write DeviceScript's runtime to an ESP32, with Hushgate's definition of the board. " +
         "A board needs this once. It takes esptool 4.5 or later.",

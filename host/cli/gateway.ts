@@ -32,7 +32,6 @@ async function run(flags: GatewayFlags): Promise<void> {
 export function register(program: Command): void {
   program
     .command("gateway")
-    .summary("carry the home broker's messages over the shaped link")
     .description(
       "Deploy the plan, subscribe to the home broker, and carry its messages to the relay. " +
         "SIGHUP deploys the config again and keeps the queue. The log goes to stderr.",

@@ -78,7 +78,6 @@ async function run(flags: HilFlags): Promise<void> {
 export function register(program: Command): void {
   program
     .command("hil")
-    .summary("test a board or the simulator against a local relay")
     .description(
       "Run the hardware-in-the-loop suite. It needs no config: it gives the board tables and a " +
         "relay of its own, and puts the board's settings back afterwards.",

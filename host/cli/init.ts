@@ -32,7 +32,6 @@ export function register(program: Command): void {
   const address = asArgument(parseAddress);
   program
     .command("init")
-    .summary("write gateway.yaml and relay.yaml with a fresh key")
     .description(
       "Write a commented gateway.yaml and relay.yaml with a fresh key, readable by you alone. " +
         "With --add, give an existing relay.yaml a further home.",

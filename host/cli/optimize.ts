@@ -40,7 +40,6 @@ async function run(paths: string[], flags: OptimizeFlags): Promise<void> {
 export function register(program: Command): void {
   const command = program
     .command("optimize")
-    .summary("find the best plan for a trace or a profile")
     .description("Find the plan with the least delay for a cost, or the least cost for a delay.")
     .argument("<input...>", "traces, or one profile; - for standard input")
     .option("-o, --output <file>", "write the plan here")

@@ -24,7 +24,6 @@ async function run(paths: string[], flags: ProfileFlags): Promise<void> {
 export function register(program: Command): void {
   const command = program
     .command("profile")
-    .summary("turn a trace into a profile of bytes per slot")
     .description("Count how many bytes a home sends in a slot, and how often.")
     .argument("<trace...>", "pcap, pcapng or a table of times and sizes; - for standard input")
     .option("-o, --output <file>", "write the profile here")

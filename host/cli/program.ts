@@ -4,14 +4,36 @@ import { packageVersion } from "../package.js";
 import { examples } from "./arguments.js";
 
 /** As `--help` lists them. Each name is a file here that exports `register`. */
-const GROUPS = {
-  "Try it:": ["demo"],
-  "Make a plan:": ["record", "profile", "optimize"],
-  "Judge a plan:": ["verify", "simulate", "audit", "report", "compare"],
-  "Carry messages:": ["init", "relay", "gateway", "deploy", "status"],
-  "Use an ESP32:": ["boards", "flash", "hil"],
+const GROUPS: Record<string, Record<string, string>> = {
+  "Try it:": {
+    demo: "see the whole path at work, with no setup",
+  },
+  "Make a plan:": {
+    record: "write a trace of a live MQTT broker",
+    profile: "turn a trace into a profile of bytes per slot",
+    optimize: "find the best plan for a trace or a profile",
+  },
+  "Judge a plan:": {
+    verify: "check a plan's ε, and say what it protects",
+    simulate: "run a plan over a trace or a profile",
+    audit: "attack a plan, as an eavesdropper would",
+    report: "plot delay against cost, or repeat the paper's experiments",
+    compare: "compare every mechanism, and other shapers, on a trace",
+  },
+  "Carry messages:": {
+    init: "write gateway.yaml and relay.yaml with a fresh key",
+    relay: "receive from gateways, and deliver to a broker or a webhook",
+    gateway: "carry the home broker's messages over the shaped link",
+    deploy: "put the firmware, plan and settings on a board",
+    status: "show the health of a board and its gateway",
+  },
+  "Use an ESP32:": {
+    boards: "list the models of board, and the serial ports",
+    flash: "put the DeviceScript runtime on a new board",
+    hil: "test a board or the simulator against a local relay",
+  },
 };
-export const COMMANDS = Object.values(GROUPS).flat();
+export const COMMANDS = Object.values(GROUPS).flatMap(Object.keys);
 
 interface CommandModule {
   register(program: Command): void;
@@ -25,8 +47,9 @@ function withFix(message: string, command: string | undefined): string {
 }
 
 /** Loads only the command that is named, if one is. */
-async function createProgram(firstArgument: string | undefined): Promise<Command> {
-  const named = COMMANDS.find((name) => name === firstArgument);
+async function createProgram(args: string[]): Promise<Command> {
+  const firstWord = args.find((arg) => !arg.startsWith("-"));
+  const named = COMMANDS.find((name) => name === firstWord);
   const program = new Command("hushgate")
     .description("Hide the sizes and times of smart-home messages with differential privacy.")
     .usage("<command> [options]")
@@ -37,15 +60,11 @@ async function createProgram(firstArgument: string | undefined): Promise<Command
     .configureOutput({ outputError: (message, write) => write(withFix(message, named)) })
     .addHelpText("after", examples("demo", "optimize --help"))
     .exitOverride();
-  const modules = await Promise.all(
-    (named ? [named] : COMMANDS).map(
-      (name) => import(/* @vite-ignore */ `./${name}.js`) as Promise<CommandModule>,
-    ),
-  );
-  for (const module of modules) module.register(program);
-  for (const [heading, names] of Object.entries(GROUPS)) {
-    for (const command of program.commands) {
-      if (names.includes(command.name())) command.helpGroup(heading);
+  if (named) ((await import(`./${named}.js`)) as CommandModule).register(program);
+  for (const [heading, summaries] of Object.entries(GROUPS)) {
+    for (const [name, summary] of Object.entries(summaries)) {
+      const command = name === named ? program.commands[0] : program.command(name);
+      command.summary(summary).helpGroup(heading);
     }
   }
   return program;
@@ -62,7 +81,7 @@ function withHelpAsFlag(args: string[]): string[] {
 export async function runProgram(typed: string[]): Promise<number> {
   const args = withHelpAsFlag(typed);
   try {
-    const program = await createProgram(args[0]);
+    const program = await createProgram(args);
     await program.parseAsync(args, { from: "user" });
     return 0;
   } catch (error) {

@@ -65,7 +65,6 @@ async function run(flags: RecordFlags): Promise<void> {
 export function register(program: Command): void {
   program
     .command("record")
-    .summary("write a trace of a live MQTT broker")
     .description(
       "Write the time and size of each message on an MQTT broker. Payloads are never kept.",
     )

@@ -33,7 +33,6 @@ async function run(flags: RelayFlags): Promise<void> {
 export function register(program: Command): void {
   program
     .command("relay")
-    .summary("receive from gateways, and deliver to a broker or a webhook")
     .description(
       "Receive from gateways, strip the padding, and deliver to an MQTT broker or a webhook. " +
         "The config is read again when it changes, and on SIGHUP. The log goes to stderr.",

@@ -107,7 +107,6 @@ export function register(program: Command): void {
   const mechanisms = ["auto", "dps", "dps-free", "dps-memory"];
   const command = program
     .command("report")
-    .summary("plot delay against cost, or repeat the paper's experiments")
     .description("Write one HTML page of plots, with the command for each plan in it.")
     .argument("[input...]", "traces, or one profile; - for standard input")
     .option("--paper", "repeat the paper's experiments, and check its observations")

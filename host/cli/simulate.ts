@@ -38,7 +38,6 @@ async function run(planPath: string, paths: string[], flags: SimulateFlags): Pro
 export function register(program: Command): void {
   const command = program
     .command("simulate")
-    .summary("run a plan over a trace or a profile")
     .description("Measure a plan's delay, queue and cost, on a trace or on draws from a profile.")
     .argument("<plan>", "a plan file")
     .argument("<input...>", "traces, or one profile; - for standard input")

@@ -77,7 +77,6 @@ async function run(flags: StatusFlags): Promise<void> {
 export function register(program: Command): void {
   program
     .command("status")
-    .summary("show the health of a board and its gateway")
     .description(
       "Show the firmware's version, the table's hash, the state of the link, and the counts of " +
         "missed slots, refused events and reconnects. The counts reveal activity: keep them private.",

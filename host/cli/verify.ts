@@ -17,7 +17,6 @@ async function run(path: string, options: { json?: boolean }): Promise<void> {
 export function register(program: Command): void {
   program
     .command("verify")
-    .summary("check a plan's ε, and say what it protects")
     .description("Recompute ε from a plan's weights, exactly, and fail if the plan claims less.")
     .argument("<plan>", "a plan file")
     .option("--json", "print one JSON object")
