@@ -19,6 +19,7 @@ function recordArguments(source: SourceConfig): string[] {
   return [
     ...["record", "--source", `${address.protocol}://${login}${formatAddress(address)}`],
     ...source.topics.flatMap((filter) => ["--topic", filter]),
+    ...source.exclude.flatMap((filter) => ["--exclude", filter]),
     ...(source.caFile === undefined ? [] : ["--ca-file", source.caFile]),
     ...["--duration", "24h", "-o", TRACE],
   ];

@@ -13,6 +13,7 @@ const PROGRESS_MS = 10_000;
 interface RecordFlags {
   source: string;
   topic: string[];
+  exclude?: string[];
   output: string;
   duration?: number;
   count?: number;
@@ -74,6 +75,7 @@ export function register(program: Command): void {
       "a topic, with + and # as wildcards; may be repeated",
       collect,
     )
+    .option("--exclude <filter>", "topics to leave out of that; may be repeated", collect)
     .requiredOption("-o, --output <file>", "write the trace here, as CSV")
     .option("--duration <duration>", "stop after this long, like 24h", duration)
     .option("--count <messages>", "stop after this many messages", count)

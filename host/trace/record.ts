@@ -16,6 +16,8 @@ const HUNG_UP = Object.assign(new Error("connection closed"), { code: "ECONNRESE
 export interface RecordOptions {
   source: string;
   topics: string[];
+  /** Filters to leave out of `topics`. */
+  exclude?: string[];
   output: string;
   /** Whether to replace `output` if it exists. */
   force?: boolean;
@@ -72,7 +74,8 @@ class Recorder {
       client.on("connect", () => this.subscribe());
       client.on("message", (topic, payload, { retain }) => {
         // A retained message was sent at some earlier time, and is only replayed to us.
-        if (retain || !options.topics.some((filter) => filtersOverlap(filter, topic))) return;
+        const matches = (filter: string): boolean => filtersOverlap(filter, topic);
+        if (retain || !options.topics.some(matches) || options.exclude?.some(matches)) return;
         this.guard(() => this.take(payload.length));
       });
       client.on("error", (error) => this.lose(error));
@@ -151,7 +154,7 @@ class Recorder {
 }
 
 export async function recordBroker(options: RecordOptions): Promise<Recording> {
-  options.topics.forEach(checkTopicFilter);
+  [...options.topics, ...(options.exclude ?? [])].forEach(checkTopicFilter);
   await checkOutputPath(options.output, []);
   const writer = new TraceWriter(options.output, options.force ?? false);
   const client = connectBroker(options.source, {

@@ -44,11 +44,14 @@ test("keeps times and sizes, and nothing else, on Ctrl-C", async () => {
   const { address, publish, output } = await startBroker();
   await publish("home/old", "retained", true);
   const flags = ["--source", `mqtt://me@${address}`, "--topic", "home/#", "-o", output, "--json"];
-  const run = startHushgate(["record", ...flags], { HUSHGATE_MQTT_PASSWORD: PASSWORD });
+  const run = startHushgate(["record", ...flags, "--exclude", "home/camera/#"], {
+    HUSHGATE_MQTT_PASSWORD: PASSWORD,
+  });
   await until(() => run.stderr.includes("Recording"));
   const before = Date.now() / 1000;
   await publish("home/door", "unlocked");
   await publish("garden/gate", "open");
+  await publish("home/camera/still", "picture");
   await publish("home/bell", "");
   await until(() => existsSync(output) && readFileSync(output, "utf8").endsWith(",0\n"));
   run.child.kill("SIGINT");
