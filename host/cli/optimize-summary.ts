@@ -4,7 +4,7 @@ import { shortestSlotMs } from "../../src/core/schedule.js";
 import { InputError } from "../errors.js";
 import { boardProblems } from "../plan/fit.js";
 import { optimize } from "../plan/optimize.js";
-import { largestSize, type Plan, type Prediction } from "../plan/plan.js";
+import { largestSize, meanDelayMs, type Plan, type Prediction } from "../plan/plan.js";
 import { DEFAULT_MAX_DELAY_MS, DEFAULT_PRESET, PRESETS } from "../plan/presets.js";
 import { outgrowsBoard, type PlanRequest, termsOf } from "../plan/request.js";
 import type { Profile, Traffic } from "../trace/traffic.js";
@@ -38,10 +38,6 @@ interface Rival {
 
 function asksForDelay({ efficiency, bytesPerMonth, maxDelayMs, mechanism }: PlanRequest): boolean {
   return maxDelayMs !== undefined || !(efficiency || bytesPerMonth || mechanism?.endsWith("-pad"));
-}
-
-function meanDelayMs({ predicted, slotMs }: Plan): number {
-  return (predicted.meanDelaySlots ?? 0) * slotMs;
 }
 
 /** A constant rate that is held to the same cost, or the same delay, as the plan was. */

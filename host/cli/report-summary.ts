@@ -1,6 +1,7 @@
 /** The gist of a report, for the terminal. */
 import type { Finding } from "../evaluate/report/paper/evidence.js";
-import { meanDelayMs, type Sweep } from "../evaluate/report/traffic/sweep.js";
+import type { Sweep } from "../evaluate/report/traffic/sweep.js";
+import { meanDelayMs } from "../plan/plan.js";
 import { formatBytes, formatDuration } from "../units.js";
 import { alignColumns } from "./output.js";
 

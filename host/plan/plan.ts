@@ -66,3 +66,7 @@ export interface Plan extends Shaper {
 export function largestSize({ sizes }: Pick<Shaper, "sizes">): number {
   return sizes.flat().reduce((largest, size) => Math.max(largest, size), 0);
 }
+
+export function meanDelayMs({ predicted, slotMs }: Plan): number {
+  return (predicted.meanDelaySlots ?? 0) * slotMs;
+}

@@ -3,11 +3,11 @@
  * shows, so choosing needs no script, and a choice has an address.
  */
 import { boardProblems } from "../../../plan/fit.js";
-import type { Plan } from "../../../plan/plan.js";
+import { meanDelayMs, type Plan } from "../../../plan/plan.js";
 import { formatBytes, formatDuration } from "../../../units.js";
 import { type Markup, markup } from "../markup.js";
 import { factList, swatchIcon } from "../page.js";
-import { type Choice, epsWord, type Level, meanDelayMs, type Sweep } from "./sweep.js";
+import { type Choice, epsWord, type Level, type Sweep } from "./sweep.js";
 
 function heading({ name, eps, look, request }: Level): Markup {
   const below = eps === undefined ? "rate" : request.preset ? `ε = ${epsWord(eps)}` : "\u00a0";

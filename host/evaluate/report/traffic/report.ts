@@ -2,7 +2,7 @@
 import { basename } from "node:path";
 import { meanOffer } from "../../../plan/arrivals.js";
 import { slotsPerMonth } from "../../../plan/costs.js";
-import type { Prediction } from "../../../plan/plan.js";
+import { meanDelayMs, type Prediction } from "../../../plan/plan.js";
 import type { Progress } from "../../../progress.js";
 import { RandomStream } from "../../../random.js";
 import { drawSeries } from "../../../trace/generate.js";
@@ -13,7 +13,7 @@ import { type Markup, markup } from "../markup.js";
 import { factList, figureMarkup, pageHtml, type Report } from "../page.js";
 import { chooserMarkup, chooserStyle } from "./chooser.js";
 import { busiestStretch, channelFigure, delaysFigure, streamsFigure } from "./close-ups.js";
-import { type Choice, meanDelayMs, type Sweep, sweep, type SweepOptions } from "./sweep.js";
+import { type Choice, type Sweep, sweep, type SweepOptions } from "./sweep.js";
 import { tradeoffFigure } from "./tradeoff.js";
 
 interface TrafficReportOptions extends SweepOptions {

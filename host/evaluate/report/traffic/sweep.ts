@@ -2,7 +2,7 @@
 import { distinctAscending } from "../../../arithmetic.js";
 import { InputError } from "../../../errors.js";
 import { optimize } from "../../../plan/optimize.js";
-import type { Plan } from "../../../plan/plan.js";
+import { meanDelayMs, type Plan } from "../../../plan/plan.js";
 import {
   DEFAULT_MAX_DELAY_MS,
   DEFAULT_PRESET,
@@ -59,10 +59,6 @@ export interface Sweep {
 
 export function epsWord(eps: number): string {
   return eps === Infinity ? "inf" : String(eps);
-}
-
-export function meanDelayMs({ predicted, slotMs }: Plan): number {
-  return (predicted.meanDelaySlots ?? 0) * slotMs;
 }
 
 function levelsOf(options: SweepOptions, table: PlanRequest): Level[] {

@@ -1,9 +1,10 @@
 /** The leading figure: delay against cost, a curve for each ε. */
+import { meanDelayMs } from "../../../plan/plan.js";
 import { formatBytes, formatDuration } from "../../../units.js";
 import { curvePanel, logAxis } from "../charts/curves.js";
 import type { Row } from "../csv.js";
 import type { Figure } from "../figure.js";
-import { type Choice, meanDelayMs, type Sweep } from "./sweep.js";
+import { type Choice, type Sweep } from "./sweep.js";
 
 /** Below this a delay is as good as none, and a log axis has no place for none. */
 const LEAST_DELAY_SLOTS = 0.01;
