@@ -49,6 +49,7 @@ export class RandomStream {
     return Math.sqrt(-2 * Math.log(this.uniform())) * Math.cos(2 * Math.PI * this.uniform());
   }
 
+  /** @internal Left out of the declarations, so that the library's types need no Node types. */
   bytes(length: number): Buffer {
     return this.cipher.update(new Uint8Array(length));
   }
