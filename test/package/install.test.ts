@@ -22,7 +22,8 @@ afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
 const bin = join(scratch, "bin");
 mkdirSync(bin);
-for (const tool of ["node", "npm", "npx", "git", "sh"])
+const GIT_NEEDS = ["sh", "sed", "basename", "dirname", "uname", "grep", "tr"];
+for (const tool of ["node", "npm", "npx", "git", ...GIT_NEEDS])
   symlinkSync(toolPath(tool), join(bin, tool));
 
 async function run(cwd: string, commandLine: string, ...more: string[]) {
