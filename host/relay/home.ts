@@ -1,8 +1,8 @@
-import type { Lane } from "../../src/core/frame.js";
 import { WINDOW_BYTES, WINDOW_MESSAGES } from "../../src/core/protocol.js";
 import { OUTBOX_BYTES } from "../../src/core/outbox.js";
 import { Backoff } from "../backoff.js";
 import type { Cancel, Clock } from "../clock.js";
+import { DeliveredIds } from "./delivered-ids.js";
 import type { Deliver } from "./destination.js";
 import { type CloseReason, ProtocolError } from "./protocol-error.js";
 import type { ReceivedMessage } from "./reassembler.js";
@@ -36,7 +36,7 @@ export class Home {
   private readonly allowance: SlotAllowance;
   private backlog: Waiting[] = [];
   private backlogBytes = 0;
-  private readonly lastDelivered = new Map<Lane, { origin: string; sequence: number }>();
+  private readonly delivered = new DeliveredIds();
   private delivering = false;
   private stopped = false;
   private cancelRetry: Cancel | undefined;
@@ -97,7 +97,7 @@ export class Home {
     try {
       while (this.backlog.length > 0) {
         const head = this.backlog[0];
-        if (this.wasDelivered(head.message)) this.repeats++;
+        if (this.delivered.has(head.message)) this.repeats++;
         else if (this.stopped) return;
         else await this.deliver(head);
         if (this.backlog[0] !== head) continue;
@@ -112,16 +112,11 @@ export class Home {
     }
   }
 
-  private wasDelivered({ lane, origin, sequence }: ReceivedMessage): boolean {
-    const last = this.lastDelivered.get(lane);
-    return last?.origin === origin && sequence <= last.sequence;
-  }
-
   private async deliver(head: Waiting): Promise<void> {
-    const { lane, origin, sequence, topic, payload, retain } = head.message;
+    const { origin, sequence, topic, payload, retain } = head.message;
     const isWanted = (): boolean => this.backlog[0] === head && !this.stopped;
     await this.options.deliver({ id: `${origin}-${sequence}`, topic, payload, retain }, isWanted);
-    this.lastDelivered.set(lane, { origin, sequence });
+    this.delivered.add(head.message);
     this.backoff.reset();
   }
 

@@ -14,7 +14,7 @@ import { ProtocolError } from "./protocol-error.js";
 
 export interface ReceivedMessage extends Message {
   lane: Lane;
-  /** The journal or the boot that the message came from, in hex. */
+  /** The run of the bridge or the boot of the board that the message came from, in hex. */
   origin: string;
   sequence: number;
 }
@@ -59,9 +59,9 @@ export class Reassembler {
     const state = this.lanes[lane];
     if (kind === FrameKind.Origin) {
       const nextSequence = Number(body.readBigUInt64LE(ORIGIN_BYTES));
-      if (state || nextSequence >= 2 ** 52) throw new ProtocolError("bad-frame");
+      if (nextSequence >= 2 ** 52) throw new ProtocolError("bad-frame");
       const origin = body.toString("hex", 0, ORIGIN_BYTES);
-      this.lanes[lane] = { origin, nextSequence, topics: new Map() };
+      this.lanes[lane] = { origin, nextSequence, topics: state?.topics ?? new Map() };
     } else if (kind === FrameKind.Topic) {
       if (!state || !isUtf8(body)) throw new ProtocolError("bad-frame");
       state.topics.set(alias, body.toString());
