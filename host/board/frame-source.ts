@@ -13,7 +13,7 @@ import {
 } from "../../src/core/protocol.js";
 import { COUNT_MASK } from "../../src/core/record.js";
 import { nodeMemory } from "../node-memory.js";
-import type { MessageStore } from "./message-store.js";
+import type { MessageId, MessageStore } from "./message-store.js";
 
 interface Piece {
   offset: number;
@@ -30,6 +30,7 @@ export class FrameSource {
   private messageEnds: number[] = [];
   private readonly firstSequence: number;
   private nextSequence: number;
+  private lastId: MessageId | undefined;
   private confirmed = 0;
   /** What each encoded, unconfirmed message makes the relay hold. */
   private readonly window: number[] = [];
@@ -95,9 +96,11 @@ export class FrameSource {
     this.window.push(size);
     this.windowBytes += size;
 
-    if (sequence === this.firstSequence) {
-      yield encodeOriginFrame(nodeMemory, Lane.Bridge, this.store.origin, sequence);
-    }
+    const id = this.store.idOf(sequence);
+    const follows = this.lastId?.origin.equals(id.origin) && id.serial === this.lastId.serial + 1;
+    this.lastId = id;
+    if (!follows) yield encodeOriginFrame(nodeMemory, Lane.Bridge, id.origin, id.serial);
+
     const known = this.aliases.get(topic);
     const alias = known ?? this.freeAlias();
     this.aliases.delete(topic);

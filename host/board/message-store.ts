@@ -2,15 +2,20 @@ import { randomBytes } from "node:crypto";
 import { ORIGIN_BYTES } from "../../src/core/frame.js";
 import type { Message } from "../message.js";
 
+/** No two messages have the same. Under one origin, a later message has a higher serial. */
+export interface MessageId {
+  origin: Buffer;
+  serial: number;
+}
+
 /** Messages that wait for the relay's confirmation, numbered without gaps. */
 export interface MessageStore {
-  /** Names this run of numbers in every message's id. A number is never reused under one origin. */
-  readonly origin: Buffer;
   /** The oldest unconfirmed message. */
   readonly first: number;
   /** One past the newest message that may be sent. */
   readonly end: number;
   read(sequence: number): Message;
+  idOf(sequence: number): MessageId;
   /** Everything before `first` has been delivered. */
   confirm(first: number): void;
 }
@@ -21,7 +26,7 @@ export class MemoryStore implements MessageStore {
   end = 0;
   private readonly messages = new Map<number, Message>();
 
-  constructor(readonly origin: Buffer = randomBytes(ORIGIN_BYTES)) {}
+  constructor(private readonly origin: Buffer = randomBytes(ORIGIN_BYTES)) {}
 
   append(message: Message): void {
     this.messages.set(this.end++, message);
@@ -31,6 +36,10 @@ export class MemoryStore implements MessageStore {
     const message = this.messages.get(sequence);
     if (!message) throw new RangeError(`Message ${sequence} is not in the store.`);
     return message;
+  }
+
+  idOf(sequence: number): MessageId {
+    return { origin: this.origin, serial: sequence };
   }
 
   confirm(first: number): void {

@@ -145,7 +145,7 @@ export class Bridge {
     const { tornBytes, lostMessages, lostHead } = journal.recovery;
     const damage = [
       lostMessages > 0 && `It has lost ${formatCount(lostMessages, "message")}.`,
-      (lostMessages > 0 || lostHead) && "The rest are sent under new ids, so some may be repeats.",
+      lostHead && "All that it holds is sent again, so some messages may be repeats.",
     ].filter(Boolean);
     if (damage.length > 0) {
       const text = `The journal in ${journal.folder} was damaged. ${damage.join(" ")} Check the disk.`;

@@ -1,6 +1,7 @@
 /** The bytes of the journal's head and entries, as docs/mqtt.md lays them out. */
 import { ORIGIN_BYTES } from "../../src/core/frame.js";
 import { MAX_MESSAGE_BYTES, MAX_TOPIC_BYTES } from "../../src/core/protocol.js";
+import type { MessageId } from "../board/message-store.js";
 import { InputError } from "../errors.js";
 import type { Message } from "../message.js";
 import { sha256 } from "../sha256.js";
@@ -10,19 +11,24 @@ const VERSION = 1;
 const CHECKSUM_BYTES = 8;
 const NUMBER_BYTES = 6;
 
-const HEAD = { version: 4, origin: 8, first: 16, end: 22, sessionStart: 28, savedAt: 34, size: 40 };
-const ENTRY = { serial: 0, payloadLength: 6, topicLength: 10, packetId: 12, retain: 14, topic: 15 };
+const HEAD = { version: 4, first: 8, end: 14, sessionStart: 20, size: 26 };
+const ENTRY = {
+  serial: 0,
+  origin: 6,
+  payloadLength: 14,
+  topicLength: 18,
+  packetId: 20,
+  retain: 22,
+  topic: 23,
+};
 
 export interface Head {
-  origin: Buffer;
   /** The serial of the oldest entry that the relay has not confirmed. */
   first: number;
   /** Every entry before this serial has reached the disk, so a bad one is damaged, not torn. */
   end: number;
   /** Packet ids before this serial belong to a session that the broker no longer has. */
   sessionStart: number;
-  /** Unix time in milliseconds. */
-  savedAt: number;
 }
 
 export interface Entry extends Message {
@@ -43,8 +49,7 @@ export function encodeHead(head: Head): Buffer {
   const body = Buffer.alloc(HEAD.size);
   body.write(MAGIC);
   body.writeUInt32LE(VERSION, HEAD.version);
-  head.origin.copy(body, HEAD.origin);
-  for (const field of ["first", "end", "sessionStart", "savedAt"] as const) {
+  for (const field of ["first", "end", "sessionStart"] as const) {
     body.writeUIntLE(head[field], HEAD[field], NUMBER_BYTES);
   }
   return seal(body);
@@ -52,27 +57,26 @@ export function encodeHead(head: Head): Buffer {
 
 /** Nothing if it is damaged. */
 export function decodeHead(bytes: Buffer, path: string): Head | undefined {
-  if (bytes.length < HEAD.origin || bytes.toString("latin1", 0, HEAD.version) !== MAGIC) return;
+  if (bytes.length < HEAD.first || bytes.toString("latin1", 0, HEAD.version) !== MAGIC) return;
   if (bytes.readUInt32LE(HEAD.version) > VERSION) {
     throw new InputError(`${path} was written by a newer Hushgate. Upgrade hushgate.`);
   }
   if (bytes.length !== HEAD.size + CHECKSUM_BYTES || !isSealed(bytes)) return;
   return {
-    origin: bytes.subarray(HEAD.origin, HEAD.origin + ORIGIN_BYTES),
     first: bytes.readUIntLE(HEAD.first, NUMBER_BYTES),
     end: bytes.readUIntLE(HEAD.end, NUMBER_BYTES),
     sessionStart: bytes.readUIntLE(HEAD.sessionStart, NUMBER_BYTES),
-    savedAt: bytes.readUIntLE(HEAD.savedAt, NUMBER_BYTES),
   };
 }
 
-export function encodeEntry(serial: number, { topic, payload, retain, packetId }: Entry): Buffer {
+export function encodeEntry(id: MessageId, { topic, payload, retain, packetId }: Entry): Buffer {
   const topicBytes = Buffer.from(topic);
   if (topicBytes.length > MAX_TOPIC_BYTES || payload.length > MAX_MESSAGE_BYTES) {
     throw new RangeError("The link cannot carry a message this large.");
   }
   const header = Buffer.alloc(ENTRY.topic);
-  header.writeUIntLE(serial, ENTRY.serial, NUMBER_BYTES);
+  header.writeUIntLE(id.serial, ENTRY.serial, NUMBER_BYTES);
+  id.origin.copy(header, ENTRY.origin);
   header.writeUInt32LE(payload.length, ENTRY.payloadLength);
   header.writeUInt16LE(topicBytes.length, ENTRY.topicLength);
   header.writeUInt16LE(packetId ?? 0, ENTRY.packetId);
@@ -82,6 +86,11 @@ export function encodeEntry(serial: number, { topic, payload, retain, packetId }
 
 export function serialAt(bytes: Buffer, at: number): number {
   return bytes.readUIntLE(at + ENTRY.serial, NUMBER_BYTES);
+}
+
+export function idAt(bytes: Buffer, at: number): MessageId {
+  const origin = bytes.subarray(at + ENTRY.origin, at + ENTRY.origin + ORIGIN_BYTES);
+  return { origin, serial: serialAt(bytes, at) };
 }
 
 export function entryLengthAt(bytes: Buffer, at: number): number {

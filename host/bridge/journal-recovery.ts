@@ -1,12 +1,7 @@
 /** What a journal's folder holds when it is opened, after a clean stop, a crash or damage. */
-import { randomBytes } from "node:crypto";
 import type { FileHandle } from "node:fs/promises";
-import { ORIGIN_BYTES } from "../../src/core/frame.js";
 import { decodeHead, type Head } from "./journal-format.js";
 import { Segment } from "./segment.js";
-
-/** A head that changed on disk this long after it was saved has been put back from a backup. */
-const RESTORED_AFTER_MS = 60_000;
 
 export interface Recovery {
   /** Of a write that a crash cut short. Its messages were never acknowledged. */
@@ -20,8 +15,6 @@ export interface Recovery {
 export interface Recovered {
   recovery: Recovery;
   head: Head;
-  /** For this run's ids. */
-  origin: Buffer;
   segments: Segment[];
   /** How many entries at the start of `segments` were confirmed. */
   confirmed: number;
@@ -54,23 +47,9 @@ export async function recover(folder: string, headFile: FileHandle): Promise<Rec
     }
   }
   const lostMessages = end - first - waiting;
-
-  // An origin is kept only for the sake of repeats, and only while its numbers are beyond doubt.
-  const changedAt = (await headFile.stat()).ctimeMs;
-  const isOwnCopy = saved && changedAt < saved.savedAt + RESTORED_AFTER_MS;
-  const keep = isOwnCopy && waiting > 0 && lostMessages === 0;
-  const origin = keep ? saved.origin : randomBytes(ORIGIN_BYTES);
   return {
     recovery: { tornBytes, lostMessages, lostHead: !saved && found.length > 0 },
-    head: {
-      // This run closes the gaps, so its numbers are not the serials, and no later run may share them.
-      origin: lostMessages > 0 ? randomBytes(ORIGIN_BYTES) : origin,
-      first: waiting > 0 ? first : end,
-      end,
-      sessionStart: saved?.sessionStart ?? end,
-      savedAt: 0,
-    },
-    origin,
+    head: { first: waiting > 0 ? first : end, end, sessionStart: saved?.sessionStart ?? end },
     segments,
     confirmed,
     waitingBytes,

@@ -3,9 +3,11 @@
  * and `close` wait for the disk: what the feeder calls works from memory, so that a slow disk cannot
  * move a poll.
  */
+import { randomBytes } from "node:crypto";
 import { constants, type FileHandle, open } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import type { MessageStore } from "../board/message-store.js";
+import { ORIGIN_BYTES } from "../../src/core/frame.js";
+import type { MessageId, MessageStore } from "../board/message-store.js";
 import { errorCode, fileError, RunError } from "../errors.js";
 import type { Message } from "../message.js";
 import { formatBytes } from "../units.js";
@@ -16,12 +18,13 @@ import { oneAtATime } from "./one-at-a-time.js";
 import { Segment, syncFolder } from "./segment.js";
 
 export class Journal implements MessageStore {
-  readonly origin: Buffer;
   readonly recovery: Recovery;
   first: number;
   end: number;
   /** What the waiting messages take on disk. This is what the limit bounds. */
   bytes: number;
+  /** New for each run, so that even a journal put back from a backup gives out no id twice. */
+  private readonly origin = randomBytes(ORIGIN_BYTES);
   private readonly head: Head;
   private readonly segments: Segment[];
   /** The sequence number of the oldest segment's first entry. */
@@ -37,7 +40,6 @@ export class Journal implements MessageStore {
     private readonly unlock: () => Promise<void>,
     found: Recovered,
   ) {
-    this.origin = found.origin;
     this.recovery = found.recovery;
     this.head = found.head;
     this.segments = found.segments;
@@ -86,17 +88,19 @@ export class Journal implements MessageStore {
   }
 
   read(sequence: number): Message {
-    if (sequence < this.first || sequence >= this.end) {
-      throw new RangeError(`Message ${sequence} is not in the journal.`);
-    }
     const [segment, index] = this.locate(sequence);
     const { topic, payload, retain } = segment.entry(index);
     return { topic, payload, retain };
   }
 
+  idOf(sequence: number): MessageId {
+    const [segment, index] = this.locate(sequence);
+    return segment.id(index);
+  }
+
   confirm(first: number): void {
-    while (this.first < Math.min(first, this.end)) {
-      const [segment, index] = this.locate(this.first++);
+    for (; this.first < Math.min(first, this.end); this.first++) {
+      const [segment, index] = this.locate(this.first);
       this.bytes -= segment.entryLength(index);
       this.head.first = segment.serial(index) + 1;
     }
@@ -127,13 +131,18 @@ export class Journal implements MessageStore {
   }
 
   private locate(sequence: number): [Segment, number] {
+    if (sequence < this.first || sequence >= this.end) {
+      throw new RangeError(`Message ${sequence} is not in the journal.`);
+    }
     let [at, index] = [0, sequence - this.base];
     while (index >= this.segments[at].count) index -= this.segments[at++].count;
     return [this.segments[at], index];
   }
 
   private async write(entries: Entry[]): Promise<number> {
-    const batch = [encodeEntry(this.head.end, entries[0])];
+    const encoded = (index: number): Buffer =>
+      encodeEntry({ origin: this.origin, serial: this.head.end + index }, entries[index]);
+    const batch = [encoded(0)];
     let { length } = batch[0];
     if (this.bytes + length > this.limitBytes) {
       throw new RunError(
@@ -144,7 +153,7 @@ export class Journal implements MessageStore {
     const segment = await this.segmentWithRoom(length);
     const room = Math.min(segment.room, this.limitBytes - this.bytes);
     while (batch.length < entries.length) {
-      const entry = encodeEntry(this.head.end + batch.length, entries[batch.length]);
+      const entry = encoded(batch.length);
       if (length + entry.length > room) break;
       batch.push(entry);
       length += entry.length;
@@ -168,7 +177,7 @@ export class Journal implements MessageStore {
 
   /** It is not synced each time: a stale head costs repeats, which carry the same ids. */
   private async saveHead(): Promise<number> {
-    const bytes = encodeHead({ ...this.head, savedAt: Date.now() });
+    const bytes = encodeHead(this.head);
     return (await this.headFile.write(bytes, 0, bytes.length, 0)).bytesWritten;
   }
 

@@ -1,7 +1,15 @@
 /** One file of the journal's entries, with a copy in memory so that reading never waits. */
 import { type FileHandle, open, readdir, readFile, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { decodeEntry, type Entry, entryLengthAt, isEntryAt, serialAt } from "./journal-format.js";
+import type { MessageId } from "../board/message-store.js";
+import {
+  decodeEntry,
+  type Entry,
+  entryLengthAt,
+  idAt,
+  isEntryAt,
+  serialAt,
+} from "./journal-format.js";
 
 const SEGMENT_BYTES = 1024 * 1024;
 const NAME = /^(\d{15})\.log$/;
@@ -51,6 +59,10 @@ export class Segment {
 
   entry(index: number): Entry {
     return decodeEntry(this.bytes, this.offsets[index]);
+  }
+
+  id(index: number): MessageId {
+    return idAt(this.bytes, this.offsets[index]);
   }
 
   serial(index: number): number {

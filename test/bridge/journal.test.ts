@@ -1,4 +1,4 @@
-import { appendFileSync, cpSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
+import { appendFileSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { rmSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { join } from "node:path";
@@ -17,6 +17,11 @@ const message = (n: number, length = 4) => ({
 const messages = (count: number) => Array.from({ length: count }, (_, n) => message(n));
 const waiting = (journal: Journal) =>
   Array.from({ length: journal.end - journal.first }, (_, n) => journal.read(journal.first + n));
+const ids = (journal: Journal) =>
+  waiting(journal).map((_, n) => {
+    const { origin, serial } = journal.idOf(journal.first + n);
+    return `${origin.toString("hex")}-${serial}`;
+  });
 const segments = (folder: string) =>
   readdirSync(folder)
     .filter((name) => name.endsWith(".log"))
@@ -56,7 +61,7 @@ describe("the journal", () => {
     before.confirm(2);
     await before.close();
     const after = await openJournal(before.folder);
-    expect([after.origin, after.first, after.bytes]).toEqual([before.origin, 2, before.bytes]);
+    expect([ids(after), after.first, after.bytes]).toEqual([ids(before), 2, before.bytes]);
     expect(waiting(after)).toEqual(messages(5).slice(2));
     expect(after.recovery).toEqual({ tornBytes: 0, lostMessages: 0, lostHead: false });
   });
@@ -73,26 +78,26 @@ describe("the journal", () => {
   });
 
   it("recovers from a write cut at any byte", async () => {
-    const entry = encodeEntry(2, message(2));
+    const entry = encodeEntry({ origin: Buffer.alloc(8), serial: 2 }, message(2));
     for (let cut = 1; cut < entry.length; cut++) {
-      const { folder, origin } = await closedJournal(2);
-      appendFileSync(segments(folder)[0], entry.subarray(0, cut));
-      const journal = await openJournal(folder);
+      const before = await closedJournal(2);
+      appendFileSync(segments(before.folder)[0], entry.subarray(0, cut));
+      const journal = await openJournal(before.folder);
       expect(journal.recovery).toMatchObject({ tornBytes: cut, lostMessages: 0 });
       await journal.append([message(2)]);
-      expect([journal.origin, waiting(journal)]).toEqual([origin, messages(3)]);
+      expect([ids(journal).slice(0, 2), waiting(journal)]).toEqual([ids(before), messages(3)]);
     }
   });
 
-  it("reports damage at any byte, keeps the rest, and leaves the old origin", async () => {
-    const { length } = encodeEntry(0, message(0));
+  it("reports damage at any byte, and keeps the rest under the same ids", async () => {
+    const { length } = encodeEntry({ origin: Buffer.alloc(8), serial: 0 }, message(0));
     for (let at = 0; at < 3 * length; at += 3) {
-      const { folder, origin } = await closedJournal(3);
-      flipByte(segments(folder)[0], at);
-      const journal = await openJournal(folder);
+      const before = await closedJournal(3);
+      flipByte(segments(before.folder)[0], at);
+      const journal = await openJournal(before.folder);
       expect(journal.recovery.lostMessages).toBe(1);
       expect(waiting(journal)).toEqual(messages(3).toSpliced(Math.floor(at / length), 1));
-      expect(journal.origin).not.toEqual(origin);
+      expect(ids(journal)).toEqual(ids(before).toSpliced(Math.floor(at / length), 1));
     }
   });
 
@@ -103,8 +108,8 @@ describe("the journal", () => {
     for (let run = 0, n = 0; run < 60; run++) {
       const journal = await openJournal(folder);
       await journal.append([message(n++), message(n++), message(n++)]);
-      waiting(journal).forEach(({ topic }, index) => {
-        const id = `${journal.origin.toString("hex")}-${journal.first + index}`;
+      ids(journal).forEach((id, index) => {
+        const { topic } = journal.read(journal.first + index);
         expect(named.get(id) ?? topic).toBe(topic);
         named.set(id, topic);
       });
@@ -124,16 +129,6 @@ describe("the journal", () => {
     rmSync(join(other.folder, "head"));
     const headless = await openJournal(other.folder);
     expect([headless.recovery.lostHead, waiting(headless)]).toEqual([true, messages(4)]);
-  });
-
-  it("takes a new origin when it is restored from a backup", async () => {
-    const now = vi.spyOn(Date, "now").mockReturnValue(Date.now() - 3_600_000);
-    const { folder, origin } = await closedJournal(2).finally(() => now.mockRestore());
-    const copy = join(scratchFolder(), "journal");
-    cpSync(folder, copy, { recursive: true });
-    const restored = await openJournal(copy);
-    expect(restored.origin).not.toEqual(origin);
-    expect(waiting(restored)).toEqual(messages(2));
   });
 
   it("stops at its limit, goes on once messages are confirmed, and frees their space", async () => {

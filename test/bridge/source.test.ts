@@ -111,7 +111,7 @@ describe("the source", () => {
   });
 
   it("counts each arrival at once and only once while the journal is full", async () => {
-    const { connect, publish, stored, arrivals, journal, text } = await startHome(100);
+    const { connect, publish, stored, arrivals, journal, text } = await startHome(124);
     await connect();
     for (const payload of ["1", "22", "333", "4444", "55555"]) await publish("home/a", payload);
     await until(() => arrivals.length === 5 && text().includes("reached its limit"));

@@ -88,7 +88,8 @@ describe("every accepted message arrives intact and in order, and the wire shows
       await Promise.all([...burst, home.gateway.exited]);
       // The kernel finishes a write that a signal interrupts, so the torn tail of a power cut is added.
       const newest = readdirSync(journal).findLast((name) => name.endsWith(".log"))!;
-      appendFileSync(join(journal, newest), encodeEntry(1000, home.sent[0]).subarray(0, 50));
+      const entry = encodeEntry({ origin: Buffer.alloc(8), serial: 1000 }, home.sent[0]);
+      appendFileSync(join(journal, newest), entry.subarray(0, 50));
       await home.publish();
       home.gateway = await home.startGateway();
       expect(home.gateway.stderr).toContain('"tornBytes":50');
