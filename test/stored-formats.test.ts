@@ -17,6 +17,7 @@ import { Home } from "../host/relay/home.js";
 import { Session } from "../host/relay/session.js";
 import { INDEX_KEY } from "../src/core/stored-settings.js";
 import { hushgate } from "./support/cli.js";
+import { ids, waiting } from "./support/journal.js";
 import { scratchFolder } from "./support/scratch.js";
 import { VirtualBoard } from "./support/virtual-board.js";
 
@@ -90,25 +91,12 @@ describe("from version 1", () => {
   test("a journal, and the broker's session", async () => {
     const file = fixtures();
     const journal = await Journal.open(file("state/journal"), 1e6);
-    const waiting = Array.from({ length: journal.end - journal.first }, (_, i) => {
-      const { origin, serial } = journal.idOf(journal.first + i);
-      return { id: `${origin.toString("hex")}-${serial}`, ...journal.read(journal.first + i) };
-    });
     await journal.close();
     expect(journal.recovery).toEqual({ tornBytes: 0, lostMessages: 0, lostHead: false });
-    expect(waiting).toEqual([
-      {
-        id: "8749222ab72d1d04-1",
-        topic: "home/lock",
-        payload: Buffer.from("locked"),
-        retain: true,
-      },
-      {
-        id: "34a9d6859553c03c-2",
-        topic: "küche/licht",
-        payload: Buffer.from([0, 255, 10]),
-        retain: false,
-      },
+    expect(ids(journal)).toEqual(["8749222ab72d1d04-1", "34a9d6859553c03c-2"]);
+    expect(waiting(journal)).toEqual([
+      { topic: "home/lock", payload: Buffer.from("locked"), retain: true },
+      { topic: "küche/licht", payload: Buffer.from([0, 255, 10]), retain: false },
     ]);
     const { clientId, filters } = readJson(file("state/session.json"));
     expect(await SessionFile.open(file("state"))).toMatchObject({ clientId, filters });

@@ -7,6 +7,7 @@ import { Journal } from "../../host/bridge/journal.js";
 import { encodeEntry } from "../../host/bridge/journal-format.js";
 import { RandomStream } from "../../host/random.js";
 import { MAX_MESSAGE_BYTES } from "../../src/core/protocol.js";
+import { ids, waiting } from "../support/journal.js";
 import { scratchFolder } from "../support/scratch.js";
 
 const message = (n: number, length = 4) => ({
@@ -15,13 +16,6 @@ const message = (n: number, length = 4) => ({
   retain: n % 2 === 1,
 });
 const messages = (count: number) => Array.from({ length: count }, (_, n) => message(n));
-const waiting = (journal: Journal) =>
-  Array.from({ length: journal.end - journal.first }, (_, n) => journal.read(journal.first + n));
-const ids = (journal: Journal) =>
-  waiting(journal).map((_, n) => {
-    const { origin, serial } = journal.idOf(journal.first + n);
-    return `${origin.toString("hex")}-${serial}`;
-  });
 const segments = (folder: string) =>
   readdirSync(folder)
     .filter((name) => name.endsWith(".log"))
